@@ -1,0 +1,1 @@
+//! Features, training and ranking of configurations for Warpwise.

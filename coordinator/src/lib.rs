@@ -1,0 +1,1 @@
+//! The Warpwise coordinator: membership, runs, sweeps and the registry.

@@ -1,0 +1,1 @@
+//! The Warpwise simulation kernel: model API, event queue, rollback and five synchronization schemes.

@@ -1,0 +1,1 @@
+//! The Warpwise worker daemon.
