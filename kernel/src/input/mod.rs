@@ -1,0 +1,75 @@
+//! The one reader of users' files.
+//!
+//! A file gives the same result however an editor or a spreadsheet saved it. Where it could mean
+//! two things, the error names the place, the cause and the fix.
+
+mod cell;
+mod number;
+mod spelling;
+mod table;
+mod text;
+
+use std::fmt::Display;
+
+use serde::{Deserialize, Serialize};
+
+pub use cell::csv_cell;
+pub use spelling::suggest;
+pub use table::{Row, Table};
+
+/// A user's file, carried as content so that no daemon has to open a path.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct InputFile {
+    /// What messages call the file. It is never opened.
+    pub name: String,
+    /// The bytes as they were on disk.
+    pub content: Vec<u8>,
+}
+
+impl InputFile {
+    /// A file called `name` that holds `content`.
+    pub fn new(name: impl Into<String>, content: impl Into<Vec<u8>>) -> Self {
+        Self {
+            name: name.into(),
+            content: content.into(),
+        }
+    }
+}
+
+/// Something wrong with what a user wrote: what it is and, if known, where.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{message}")]
+#[non_exhaustive]
+pub struct InputError {
+    message: String,
+}
+
+impl InputError {
+    /// An error that says `message` and nothing else.
+    pub fn new(message: impl Into<String>) -> Self {
+        Self {
+            message: message.into(),
+        }
+    }
+
+    /// An error about a file as a whole.
+    pub fn in_file(file: &str, message: impl Display) -> Self {
+        Self::new(format!("{file}: {message}"))
+    }
+
+    /// An error about one line of a file, counted from 1.
+    pub fn at_line(file: &str, line: usize, message: impl Display) -> Self {
+        Self::new(format!("{file}, line {line}: {message}"))
+    }
+}
+
+/// The start of a user's text, short enough and tame enough to quote in a message.
+fn excerpt(text: &str) -> String {
+    const LONGEST: usize = 60;
+    let tame = |c: char| if c.is_control() { ' ' } else { c };
+    let mut start: String = text.chars().take(LONGEST).map(tame).collect();
+    if text.chars().nth(LONGEST).is_some() {
+        start.push_str("...");
+    }
+    start
+}

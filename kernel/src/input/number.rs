@@ -1,0 +1,137 @@
+//! Numbers as spreadsheets write them, with either decimal mark and with grouped digits.
+//!
+//! `1,500` and `1.500` each have two readings. The other numbers in the same table decide; if they
+//! do not, the cell is refused.
+
+/// Marks that only ever group digits.
+const SPACERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum DecimalMark {
+    Point,
+    Comma,
+}
+
+#[derive(Debug, PartialEq)]
+pub(super) enum NumberError {
+    Malformed,
+    NotFinite,
+    Ambiguous,
+}
+
+impl DecimalMark {
+    /// The mark that the cells are written with, or `unmarked` if none of them shows it.
+    /// `None` if they disagree.
+    pub(super) fn of<'a>(
+        cells: impl Iterator<Item = &'a str>,
+        unmarked: Option<Self>,
+    ) -> Option<Self> {
+        let mut shown =
+            cells.filter_map(
+                |cell| match (Self::Point.read(cell), Self::Comma.read(cell)) {
+                    (Some(_), None) => Some(Self::Point),
+                    (None, Some(_)) => Some(Self::Comma),
+                    _ => None,
+                },
+            );
+        match shown.next() {
+            Some(first) => shown.all(|mark| mark == first).then_some(first),
+            None => unmarked,
+        }
+    }
+
+    fn read(self, cell: &str) -> Option<f64> {
+        let (decimal, group) = match self {
+            Self::Point => ('.', ','),
+            Self::Comma => (',', '.'),
+        };
+        let (sign, unsigned) = match cell.strip_prefix(['-', '−']) {
+            Some(rest) => ("-", rest),
+            None => ("+", cell),
+        };
+        let (whole, fraction) = match unsigned.split_once(decimal) {
+            Some((whole, fraction)) => (whole, format!(".{fraction}")),
+            None => (unsigned, String::new()),
+        };
+        let whole = whole.strip_prefix('+').unwrap_or(whole);
+        let groups: Vec<&str> = whole
+            .split(|c| c == group || SPACERS.contains(&c))
+            .collect();
+        if let [first, rest @ ..] = &groups[..]
+            && !rest.is_empty()
+        {
+            let thousands = (1..=3).contains(&first.len())
+                && !first.starts_with('0')
+                && rest.iter().all(|group| group.len() == 3)
+                && groups.concat().bytes().all(|byte| byte.is_ascii_digit());
+            if !thousands {
+                return None;
+            }
+        }
+        format!("{sign}{}{fraction}", groups.concat()).parse().ok()
+    }
+}
+
+/// Whether `cell` is a number with a comma in it.
+pub(super) fn has_comma(cell: &str) -> bool {
+    cell.contains(',') && DecimalMark::Comma.read(cell).is_some()
+}
+
+/// The finite number in `cell`, where `mark` is what the rest of its table uses.
+pub(super) fn parse(cell: &str, mark: Option<DecimalMark>) -> Result<f64, NumberError> {
+    let value = match (DecimalMark::Point.read(cell), DecimalMark::Comma.read(cell)) {
+        (Some(point), Some(comma)) if point.is_finite() && point != comma => match mark {
+            Some(DecimalMark::Point) => point,
+            Some(DecimalMark::Comma) => comma,
+            None => return Err(NumberError::Ambiguous),
+        },
+        (Some(value), _) | (None, Some(value)) => value,
+        (None, None) => return Err(NumberError::Malformed),
+    };
+    if value.is_finite() {
+        Ok(value)
+    } else {
+        Err(NumberError::NotFinite)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_number_with_one_reading_needs_no_context() {
+        for (cell, value) in [
+            ("-47.25", -47.25),
+            ("−47,25", -47.25),
+            ("0,125", 0.125),
+            ("+1.5E+03", 1500.0),
+            ("1,5e3", 1500.0),
+            ("1.234,5", 1234.5),
+            ("1,234,567", 1_234_567.0),
+            ("150 000", 150_000.0),
+            ("150'000.5", 150_000.5),
+        ] {
+            assert_eq!(parse(cell, None), Ok(value), "{cell}");
+        }
+    }
+
+    #[test]
+    fn the_table_decides_between_two_readings() {
+        let beside = |cells: &[&str]| parse("1,500", DecimalMark::of(cells.iter().copied(), None));
+        assert_eq!(beside(&["47,25"]), Ok(1.5));
+        assert_eq!(beside(&["47.25"]), Ok(1500.0));
+        assert_eq!(beside(&["47"]), Err(NumberError::Ambiguous));
+        assert_eq!(beside(&["47.25", "8,5"]), Err(NumberError::Ambiguous));
+    }
+
+    #[test]
+    fn other_text_is_refused() {
+        for cell in ["12 km", "1,2,3", "--1", "4 7", "-", "."] {
+            assert_eq!(parse(cell, None), Err(NumberError::Malformed), "{cell}");
+        }
+        for cell in ["NaN", "-inf", "1e999"] {
+            assert_eq!(parse(cell, None), Err(NumberError::NotFinite), "{cell}");
+        }
+    }
+}

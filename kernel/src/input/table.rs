@@ -1,0 +1,284 @@
+//! Tables of named columns. No row is ever dropped or shifted in silence.
+
+use std::fmt::Display;
+use std::ops::RangeInclusive;
+
+use super::number::{self, DecimalMark, NumberError};
+use super::spelling::{fold, suggest};
+use super::{InputError, InputFile, excerpt};
+
+const DELIMITERS: [u8; 4] = *b",;\t|";
+/// How many lines of titles and notes may stand above the header.
+const HEADER_SEARCH: usize = 100;
+
+/// The columns that a model asked for, out of a CSV file.
+///
+/// Cells may be parted by commas, semicolons, tabs or bars. Headers match in any order, case and
+/// spacing. Other columns, empty rows, `#` comments and titles above the header are passed over.
+///
+/// ```
+/// use warpwise_kernel::input::{InputFile, Table};
+///
+/// let file = InputFile::new("sites.csv", "Our sites\nName;Alt (m)\nSäntis;2501,9\n");
+/// let table = Table::read(&file, &["name", "alt_m"])?;
+/// let row = table.rows().next().unwrap();
+/// assert_eq!((row.text("name")?, row.number("alt_m")?), ("Säntis", 2501.9));
+/// # Ok::<(), warpwise_kernel::input::InputError>(())
+/// ```
+#[derive(Debug)]
+pub struct Table {
+    file: String,
+    columns: Vec<String>,
+    /// Each holds one cell for each of `columns`, in that order.
+    records: Vec<Record>,
+    decimal_mark: Option<DecimalMark>,
+}
+
+/// One row of a [`Table`]. Its errors name the file, the line and the column.
+#[derive(Clone, Copy, Debug)]
+pub struct Row<'a> {
+    table: &'a Table,
+    record: &'a Record,
+}
+
+#[derive(Debug)]
+struct Record {
+    line: usize,
+    /// Trimmed, and without the empty cells at the end of the line.
+    cells: Vec<String>,
+    unclosed_quote: bool,
+}
+
+impl Table {
+    /// Reads `columns` from `file`, which must have them all.
+    pub fn read(file: &InputFile, columns: &[&str]) -> Result<Self, InputError> {
+        let text = file.text()?;
+        let (delimiter, header) = find_header(&text, columns).ok_or_else(|| {
+            let message = format!("found no header; expected `{}`", columns.join(","));
+            InputError::in_file(&file.name, message)
+        })?;
+        let at = |line, message: String| InputError::at_line(&file.name, line, message);
+        let positions = columns
+            .iter()
+            .map(|column| header.position(column, columns))
+            .collect::<Result<Vec<_>, _>>()
+            .map_err(|message| at(header.line, message))?;
+
+        let mut rows = Vec::new();
+        for mut record in records(&text, delimiter).skip_while(|r| r.line <= header.line) {
+            if record.unclosed_quote {
+                let message = "a quotation mark opens here and never closes";
+                return Err(at(record.line, message.into()));
+            }
+            if record.is_comment(&header) || record.cells == header.cells {
+                continue;
+            }
+            if record.cells.len() > header.cells.len() {
+                let message = format!(
+                    "{} cells under a header of {}; put quotes around any cell that contains {:?}",
+                    record.cells.len(),
+                    header.cells.len(),
+                    char::from(delimiter)
+                );
+                return Err(at(record.line, message));
+            }
+            let cell = |&position: &usize| record.cells.get(position).cloned().unwrap_or_default();
+            record.cells = positions.iter().map(cell).collect();
+            rows.push(record);
+        }
+
+        let cells = || rows.iter().flat_map(|row| &row.cells).map(String::as_str);
+        // Semicolons come from locales in which `1.500` may well be fifteen hundred.
+        let plain = delimiter != b';' && !cells().any(number::has_comma);
+        Ok(Self {
+            file: file.name.clone(),
+            columns: columns.iter().map(|&column| column.into()).collect(),
+            decimal_mark: DecimalMark::of(cells(), plain.then_some(DecimalMark::Point)),
+            records: rows,
+        })
+    }
+
+    /// The rows below the header, in the file's order.
+    pub fn rows(&self) -> impl ExactSizeIterator<Item = Row<'_>> {
+        self.records.iter().map(|record| Row {
+            table: self,
+            record,
+        })
+    }
+}
+
+impl<'a> Row<'a> {
+    /// The line of the file on which the row starts, counted from 1.
+    pub fn line(&self) -> usize {
+        self.record.line
+    }
+
+    /// The text in `column`, which must not be empty.
+    pub fn text(&self, column: &str) -> Result<&'a str, InputError> {
+        let position = self.table.columns.iter().position(|name| name == column);
+        match position.map(|position| self.record.cells[position].as_str()) {
+            Some("") => Err(self.error(column, "the cell is empty; fill it in or remove the row")),
+            Some(text) => Ok(text),
+            None => Err(self.error(column, "this column was not given to `Table::read`")),
+        }
+    }
+
+    /// The finite number in `column`.
+    pub fn number(&self, column: &str) -> Result<f64, InputError> {
+        let cell = self.text(column)?;
+        number::parse(cell, self.table.decimal_mark).map_err(|error| {
+            let cause = match error {
+                NumberError::Malformed => "is not a number; write digits only, such as 12.5",
+                NumberError::NotFinite => "is not a finite number",
+                NumberError::Ambiguous => {
+                    "is ambiguous, as its mark may set off thousands or decimals; \
+                     remove the mark if thousands, or add a 0 at the end if decimals"
+                }
+            };
+            self.error(column, format!("`{}` {cause}", excerpt(cell)))
+        })
+    }
+
+    /// The number in `column`, which must lie in `range`.
+    pub fn number_in(&self, column: &str, range: RangeInclusive<f64>) -> Result<f64, InputError> {
+        let value = self.number(column)?;
+        if range.contains(&value) {
+            return Ok(value);
+        }
+        let (least, most) = range.into_inner();
+        let message = format!("{value} is out of range; give a number from {least} to {most}");
+        Err(self.error(column, message))
+    }
+
+    /// An error of the model's own about the cell in `column`.
+    pub fn error(&self, column: &str, message: impl Display) -> InputError {
+        let (file, line) = (&self.table.file, self.record.line);
+        InputError::new(format!("{file}, line {line}, column `{column}`: {message}"))
+    }
+}
+
+impl Record {
+    /// A `#` line that does not fill the columns. One that does is a row with a name like `#1`.
+    fn is_comment(&self, header: &Record) -> bool {
+        let numeric = |cell: &String| number::parse(cell, Some(DecimalMark::Point)).is_ok();
+        self.cells[0].starts_with('#')
+            && self.cells.len() != header.cells.len()
+            && !self.cells.iter().any(numeric)
+    }
+
+    /// Where this header has `column`, one of `columns`.
+    fn position(&self, column: &str, columns: &[&str]) -> Result<usize, String> {
+        let mut matches = (0..self.cells.len()).filter(|&i| fold(&self.cells[i]) == fold(column));
+        match (matches.next(), matches.next()) {
+            (Some(position), None) => Ok(position),
+            (Some(_), Some(_)) => Err(format!("two columns are named `{column}`; remove one")),
+            (None, _) => {
+                let unclaimed = |cell: &&str| columns.iter().all(|name| fold(name) != fold(cell));
+                let others = self.cells.iter().map(String::as_str).filter(unclaimed);
+                let fix = match suggest(column, others) {
+                    Some(cell) => format!("if `{}` is meant, rename it", excerpt(cell)),
+                    None => format!("the header needs `{}`", columns.join(",")),
+                };
+                Err(format!("there is no column `{column}`; {fix}"))
+            }
+        }
+    }
+}
+
+/// The delimiter and line that show the most of `columns`; the first such, if several do.
+fn find_header(text: &str, columns: &[&str]) -> Option<(u8, Record)> {
+    let mut best = None;
+    let mut most = 0;
+    for delimiter in DELIMITERS {
+        for record in records(text, delimiter).take(HEADER_SEARCH) {
+            let names: Vec<String> = record.cells.iter().map(|cell| fold(cell)).collect();
+            let found = columns.iter().filter(|c| names.contains(&fold(c))).count();
+            if found > most {
+                (best, most) = (Some((delimiter, record)), found);
+            }
+        }
+    }
+    best
+}
+
+/// The records of `text` that are not empty.
+fn records(text: &str, delimiter: u8) -> impl Iterator<Item = Record> {
+    let mut reader = csv::ReaderBuilder::new()
+        .delimiter(delimiter)
+        .has_headers(false)
+        .flexible(true)
+        .from_reader(text.as_bytes());
+    let mut fields = csv::StringRecord::new();
+    let (mut offset, mut next_line) = (0, 1);
+    std::iter::from_fn(move || {
+        // Reading valid UTF-8 from memory into records of any length cannot fail.
+        reader.read_record(&mut fields).ok().filter(|&more| more)?;
+        let end = usize::try_from(reader.position().byte()).ok()?;
+        let raw = text.get(offset..end)?;
+        // The reader counts the blank lines above a record as part of it.
+        let line = next_line + raw.len() - raw.trim_start_matches('\n').len();
+        (offset, next_line) = (end, next_line + raw.matches('\n').count());
+        let mut cells: Vec<String> = fields.iter().map(trim).collect();
+        while cells.pop_if(|cell| cell.is_empty()).is_some() {}
+        let spans_lines = raw.trim_matches('\n').contains('\n');
+        Some(Record {
+            line,
+            cells,
+            unclosed_quote: spans_lines && raw.matches('"').count() % 2 == 1,
+        })
+    })
+    .filter(|record| !record.cells.is_empty())
+}
+
+fn trim(field: &str) -> String {
+    let cell = field.trim_matches(|c: char| c.is_whitespace() || "\u{feff}\u{200b}".contains(c));
+    // After a space, as in `a, "b"`, the reader leaves the quotes in place.
+    let quoted = cell.strip_prefix('"').and_then(|c| c.strip_suffix('"'));
+    match quoted {
+        Some(inner) if field.starts_with(' ') => inner.replace("\"\"", "\""),
+        _ => cell.to_owned(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn sites(text: &str) -> Result<Vec<(String, f64)>, InputError> {
+        let table = Table::read(&InputFile::new("sites.csv", text), &["name", "alt_m"])?;
+        let site = |row: Row| Ok((row.text("name")?.into(), row.number_in("alt_m", 0.0..=9e3)?));
+        table.rows().map(site).collect()
+    }
+
+    #[test]
+    fn a_table_reads_the_same_however_it_was_saved() {
+        for text in [
+            "name,alt_m\nDôle,1677.5\n#2,1500",
+            "\u{feff}sep=;\r\nname;alt_m\r\nDôle;1677,5\r\n#2;1.500\r\n;\r\n",
+            "Sites, by name\n\n Alt (m) \tNAME\tnote\n1677.5\tDôle\twindy\n\n1,500\t#2\n",
+            "name, alt_m,\n# west, then east, for now\nDôle,\"1677,5\",\nname,alt_m\n \"#2\", 1500,\n",
+        ] {
+            let expected = vec![("Dôle".into(), 1677.5), ("#2".into(), 1500.0)];
+            assert_eq!(sites(text), Ok(expected), "{text}");
+        }
+    }
+
+    #[test]
+    fn errors_name_the_line_the_column_and_the_cause() {
+        for (text, expected) in [
+            ("", "sites.csv: found no header; expected `name,alt_m`"),
+            ("name,alt\n", "line 1: there is no column `alt_m`; if `alt`"),
+            ("name,alt_m,Name\n", "two columns are named `name`"),
+            ("name,alt_m\n\n\na,NaN", "line 4, column `alt_m`: `NaN`"),
+            ("name,alt_m\n\"a\nb\",1\nc", "line 4, column `alt_m`: the"),
+            ("name,alt_m\na,-1", "from 0 to 9000"),
+            ("name,alt_m\na,12,5", "line 2: 3 cells under a header of 2"),
+            ("name;alt_m\na;1.500", "`1.500` is ambiguous"),
+            ("name,alt_m\na,\"1,500\"", "`1,500` is ambiguous"),
+            ("name,alt_m,note\na,1,\"x\nb,2,y\n", "line 2: a quotation"),
+        ] {
+            let message = sites(text).unwrap_err().to_string();
+            assert!(message.contains(expected), "{message}");
+        }
+    }
+}
