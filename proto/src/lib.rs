@@ -1,1 +1,22 @@
 //! The gRPC API of Warpwise.
+//!
+//! [`v1`] is generated from the `.proto` files beside this crate, and [`Client`] connects to a
+//! coordinator.
+
+mod client;
+pub mod transport;
+
+pub use client::Client;
+pub use transport::{ConnectError, ListenError};
+
+/// The messages, clients and servers of the package `warpwise.v1`.
+#[allow(missing_docs, clippy::large_enum_variant)]
+pub mod v1 {
+    tonic::include_proto!("warpwise.v1");
+}
+
+/// The encoded descriptors of the package, for gRPC reflection.
+pub const DESCRIPTORS: &[u8] = tonic::include_file_descriptor_set!("descriptors");
+
+/// This version of Warpwise. A coordinator admits only workers of its own version.
+pub const VERSION: &str = env!("CARGO_PKG_VERSION");

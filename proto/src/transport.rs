@@ -1,0 +1,176 @@
+//! How every Warpwise connection is made, so that both ends agree on limits and nobody waits
+//! for a dead peer for ever.
+
+use std::{error::Error, io, net::SocketAddr, time::Duration};
+
+use tokio::{net::TcpListener, time::timeout};
+use tonic::{
+    Code, Status,
+    transport::{Channel, Endpoint, Server, Uri, server::TcpIncoming},
+};
+use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
+
+/// The largest request that a coordinator takes, input files included.
+pub const MAX_REQUEST_BYTES: usize = 64 << 20;
+
+/// The largest message that anyone else takes: a request, and room for what is added to it.
+pub const MAX_MESSAGE_BYTES: usize = MAX_REQUEST_BYTES + (1 << 20);
+
+/// Streams cut their payload into pieces of this size, well below gRPC's usual 4 MiB limit.
+pub const PIECE_BYTES: usize = 1 << 20;
+
+/// How often a quiet connection is pinged.
+pub const PING_INTERVAL: Duration = Duration::from_secs(3);
+
+/// How long a ping may go unanswered before the peer counts as lost.
+pub const PING_TIMEOUT: Duration = Duration::from_secs(12);
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(4);
+const STREAM_WINDOW: u32 = 8 << 20;
+/// Far above a stream's window, so that streams which nobody reads do not starve the others.
+const CONNECTION_WINDOW: u32 = 1 << 30;
+const HTTP2_FRAME_BYTES: u32 = 256 << 10;
+
+/// Why a daemon could not be reached.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum ConnectError {
+    /// The address is malformed. This is bad input.
+    #[error("`{0}` is not an address; write HOST:PORT, such as 127.0.0.1:7070")]
+    Address(String),
+    /// Nothing that speaks the protocol answers at the address.
+    #[error("cannot reach {role} at {address}: {cause}; check the address and that it is running")]
+    Unreachable {
+        /// Who was expected there.
+        role: String,
+        /// The address as given.
+        address: String,
+        /// What went wrong.
+        cause: String,
+    },
+}
+
+/// Why a daemon could not listen.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum ListenError {
+    /// The address is malformed. This is bad input.
+    #[error("`{0}` is not an address to listen on; write HOST:PORT, such as 127.0.0.1:7070")]
+    Address(String),
+    /// The system refused the address.
+    #[error("cannot listen on {address}: {cause}; choose another address")]
+    Bind {
+        /// The address as given.
+        address: String,
+        /// What the system said.
+        cause: io::Error,
+    },
+}
+
+/// Checks that `address` is `HOST:PORT` and nothing more.
+pub fn parse_address(address: &str) -> Result<Uri, ConnectError> {
+    format!("http://{address}")
+        .parse::<Uri>()
+        .ok()
+        .filter(|uri| {
+            uri.port().is_some()
+                && uri.host().is_some_and(|host| !host.is_empty())
+                && !address.contains(['/', '?', '#', '@'])
+        })
+        .ok_or_else(|| ConnectError::Address(address.to_owned()))
+}
+
+/// Connects to the daemon at `address` and checks that it serves the gRPC service `service`.
+/// Fails within seconds, naming the daemon as `role`.
+pub async fn dial(role: &str, address: &str, service: &str) -> Result<Channel, ConnectError> {
+    let endpoint = Endpoint::from(parse_address(address)?)
+        .tcp_nodelay(true)
+        .connect_timeout(CONNECT_TIMEOUT)
+        .initial_stream_window_size(STREAM_WINDOW)
+        .initial_connection_window_size(CONNECTION_WINDOW)
+        .http2_keep_alive_interval(PING_INTERVAL)
+        .keep_alive_timeout(PING_TIMEOUT);
+    let attempt = async {
+        let channel = endpoint.connect().await.map_err(|e| root_cause(&e))?;
+        let service = service.to_owned();
+        let mut health = HealthClient::new(channel.clone());
+        match health.check(HealthCheckRequest { service }).await {
+            Ok(_) => Ok(channel),
+            Err(status) if matches!(status.code(), Code::NotFound | Code::Unimplemented) => {
+                Err("something else answers there".to_owned())
+            }
+            Err(status) => Err(format!("no gRPC answer ({})", cause(&status))),
+        }
+    };
+    timeout(CONNECT_TIMEOUT, attempt)
+        .await
+        .unwrap_or_else(|_| Err(format!("no answer within {CONNECT_TIMEOUT:?}")))
+        .map_err(|cause| ConnectError::Unreachable {
+            role: role.to_owned(),
+            address: address.to_owned(),
+            cause,
+        })
+}
+
+/// Binds `address`, and returns the connections to come and the address that was bound.
+pub async fn listen(address: &str) -> Result<(TcpIncoming, SocketAddr), ListenError> {
+    parse_address(address).map_err(|_| ListenError::Address(address.to_owned()))?;
+    let refused = |cause| ListenError::Bind {
+        address: address.to_owned(),
+        cause,
+    };
+    let listener = TcpListener::bind(address).await.map_err(refused)?;
+    let bound = listener.local_addr().map_err(refused)?;
+    let incoming = TcpIncoming::from(listener)
+        .with_nodelay(Some(true))
+        .with_keepalive(Some(PING_TIMEOUT));
+    Ok((incoming, bound))
+}
+
+/// A server whose flow control matches that of [`dial`].
+pub fn server() -> Server {
+    Server::builder()
+        .initial_stream_window_size(STREAM_WINDOW)
+        .initial_connection_window_size(CONNECTION_WINDOW)
+        .max_frame_size(HTTP2_FRAME_BYTES)
+}
+
+/// What went wrong with a call, in words: the peer's message, or the transport's root cause.
+pub fn cause(status: &Status) -> String {
+    status
+        .source()
+        .map_or_else(|| status.message().to_owned(), root_cause)
+}
+
+fn root_cause(mut error: &(dyn Error + 'static)) -> String {
+    while let Some(source) = error.source() {
+        error = source;
+    }
+    error.to_string()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_address_is_a_host_and_a_port_and_nothing_more() {
+        for good in ["127.0.0.1:7070", "localhost:1", "[::1]:7070"] {
+            assert!(parse_address(good).is_ok(), "{good}");
+        }
+        let bad = [
+            "",
+            "host",
+            ":80",
+            "h:",
+            "h:70000",
+            "http://h:1",
+            "h:1/x",
+            "u@h:1",
+            "a b:1",
+        ];
+        for bad in bad {
+            assert!(parse_address(bad).is_err(), "{bad}");
+        }
+    }
+}
