@@ -1,1 +1,45 @@
 //! Restricted Boltzmann machines and deep belief networks.
+//!
+//! [`train`] standardises the inputs, pretrains a stack of [`Rbm`]s one layer at a time by
+//! contrastive divergence, and fine-tunes the stack into a [`Network`] that predicts classes,
+//! values or both. Every matrix has one row per example. On one machine, the same data, settings
+//! and seed give the same network bit for bit.
+//!
+//! ```
+//! use ndarray::array;
+//! use warpwise_dbn::{Network, Settings, Targets, train};
+//!
+//! let inputs = array![[0., 0.], [0., 1.], [1., 0.], [1., 1.]];
+//! let targets = Targets::from_labels(&[0, 1, 1, 0], 2)?;
+//! let mut settings = Settings::default();
+//! settings.hidden = vec![16];
+//! settings.tuning.epochs = 1000;
+//!
+//! let network = train(inputs.view(), &targets, &settings, |_epoch| {})?;
+//! let network = Network::from_bytes(&network.to_bytes())?;
+//! assert_eq!(network.predict(inputs.view())?.labels(), [0, 1, 1, 0]);
+//! # Ok::<(), warpwise_dbn::Error>(())
+//! ```
+
+mod activation;
+mod backprop;
+mod error;
+mod format;
+mod layer;
+mod network;
+mod rbm;
+mod rule;
+mod scaler;
+mod settings;
+mod targets;
+mod training;
+
+pub use error::Error;
+pub use network::{Network, Prediction};
+pub use rbm::{Rbm, Visible};
+pub use settings::{Pretraining, Settings, Tuning};
+pub use targets::Targets;
+pub use training::{Epoch, Stage, pretrain, train};
+
+/// A named algorithm, so that a seed keeps its meaning across releases of `rand`.
+type Random = rand::rngs::Xoshiro256PlusPlus;

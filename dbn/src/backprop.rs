@@ -1,0 +1,151 @@
+//! The supervised loss and its gradient.
+//!
+//! A row's loss is the cross-entropy of its classes plus `value_weight` times half the squared
+//! error of each known value. The last layer is linear, with the class logits first.
+
+use ndarray::{Array2, ArrayView2, Axis, Zip};
+
+use crate::Targets;
+use crate::activation::log_softmax;
+use crate::layer::Layer;
+use crate::training::Misfit;
+
+/// The gradient of the mean loss for each of `layers`, and the misfit before any update.
+pub(crate) fn gradient(
+    layers: &[Layer],
+    inputs: Array2<f32>,
+    targets: &Targets,
+    value_weight: f32,
+) -> (Vec<Layer>, Misfit) {
+    let top = layers.len() - 1;
+    let mut signals = vec![inputs];
+    for (index, layer) in layers[..top].iter().enumerate() {
+        signals.push(layer.activate(signals[index].view()));
+    }
+    let mut delta = layers[top].logits(signals[top].view());
+    let misfit = into_slopes(&mut delta, targets, value_weight);
+
+    let mut gradient = Vec::with_capacity(layers.len());
+    for (index, (layer, below)) in layers.iter().zip(&signals).enumerate().rev() {
+        gradient.push(Layer {
+            weights: below.t().dot(&delta),
+            bias: delta.sum_axis(Axis(0)),
+        });
+        if index > 0 {
+            delta = through_sigmoid(delta.dot(&layer.weights.t()), below.view());
+        }
+    }
+    gradient.reverse();
+    (gradient, misfit)
+}
+
+fn through_sigmoid(mut delta: Array2<f32>, outputs: ArrayView2<f32>) -> Array2<f32> {
+    delta.zip_mut_with(&outputs, |delta, &y| *delta *= y * (1.0 - y));
+    delta
+}
+
+/// Replaces each output by the slope of the mean loss with respect to it.
+fn into_slopes(outputs: &mut Array2<f32>, targets: &Targets, value_weight: f32) -> Misfit {
+    let mut misfit = Misfit::default();
+    let (mut logits, values) = outputs
+        .view_mut()
+        .split_at(Axis(1), targets.classes.ncols());
+    for (mut row, wanted) in logits.rows_mut().into_iter().zip(targets.classes.rows()) {
+        log_softmax(row.view_mut());
+        misfit.add_cross_entropy(-row.dot(&wanted));
+        row.zip_mut_with(&wanted, |output, &wanted| {
+            *output = output.exp() - wanted;
+            misfit.add_error(*output);
+        });
+    }
+    Zip::from(values)
+        .and(&targets.values)
+        .and(&targets.known)
+        .for_each(|output, &wanted, &known| {
+            *output = if known {
+                misfit.add_error(*output - wanted);
+                value_weight * (*output - wanted)
+            } else {
+                0.0
+            };
+        });
+    *outputs /= targets.rows() as f32;
+    misfit
+}
+
+#[cfg(test)]
+mod tests {
+    use ndarray::{Array1, array};
+    use rand::SeedableRng;
+
+    use super::*;
+    use crate::Random;
+
+    const VALUE_WEIGHT: f32 = 0.7;
+
+    /// The loss from its definition, in `f64`.
+    fn loss(layers: &[Layer], inputs: &Array2<f32>, targets: &Targets) -> f64 {
+        let mut total = 0.0;
+        for (row, input) in inputs.rows().into_iter().enumerate() {
+            let mut x: Array1<f64> = input.mapv(f64::from);
+            for (index, layer) in layers.iter().enumerate() {
+                if index > 0 {
+                    x.mapv_inplace(|z| 1.0 / (1.0 + (-z).exp()));
+                }
+                x = x.dot(&layer.weights.mapv(f64::from)) + layer.bias.mapv(f64::from);
+            }
+            let partition: f64 = (0..3).map(|class| x[class].exp()).sum();
+            for class in 0..3 {
+                total -=
+                    f64::from(targets.classes[[row, class]]) * (x[class].exp() / partition).ln();
+            }
+            for value in (0..2).filter(|&value| targets.known[[row, value]]) {
+                let error = x[3 + value] - f64::from(targets.values[[row, value]]);
+                total += f64::from(VALUE_WEIGHT) * error * error / 2.0;
+            }
+        }
+        total / inputs.nrows() as f64
+    }
+
+    fn parameter(layer: &mut Layer, index: usize) -> &mut f32 {
+        layer
+            .weights
+            .iter_mut()
+            .chain(&mut layer.bias)
+            .nth(index)
+            .unwrap()
+    }
+
+    #[test]
+    fn every_slope_matches_finite_differences() {
+        let mut random = Random::seed_from_u64(3);
+        let layers = [(2, 4), (4, 3), (3, 5)].map(|(i, o)| Layer::random(i, o, &mut random));
+        let inputs = array![[0.5, -1.0], [1.5, 0.25], [-2.0, 1.0]];
+        let targets = Targets::from_classes(array![[1., 0., 0.], [0., 1., 1.], [0., 0., 1.]])
+            .unwrap()
+            .with_values(array![
+                [Some(1.), None],
+                [Some(-2.), Some(0.5)],
+                [None, None]
+            ])
+            .unwrap();
+
+        let (slopes, _) = gradient(&layers, inputs.clone(), &targets, VALUE_WEIGHT);
+        for (depth, slopes) in slopes.iter().enumerate() {
+            for (index, &found) in slopes.weights.iter().chain(&slopes.bias).enumerate() {
+                let nudged = |by: f32| {
+                    let mut layers = layers.clone();
+                    let moved = parameter(&mut layers[depth], index);
+                    *moved += by;
+                    (f64::from(*moved), loss(&layers, &inputs, &targets))
+                };
+                let ((right, above), (left, below)) = (nudged(1e-3), nudged(-1e-3));
+                let expected = (above - below) / (right - left);
+                assert!(
+                    (f64::from(found) - expected).abs() < 1e-6,
+                    "layer {depth}, parameter {index}: found {found}, expected {expected}"
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,171 @@
+//! The restricted Boltzmann machine and its contrastive-divergence gradient.
+//!
+//! With visible bias `a`, hidden bias `b` and weights `W`, the energy of a state is
+//! `-a·v - b·h - v·W·h` for binary visible units and `|v - a|²/2 - b·h - v·W·h` for Gaussian ones.
+
+use std::f32::consts::TAU;
+
+use ndarray::{Array1, Array2, ArrayView2, Axis, Zip};
+use rand::RngExt;
+use rand_distr::StandardNormal;
+use serde::{Deserialize, Serialize};
+
+use crate::activation::{sigmoid, softplus};
+use crate::error::check_size;
+use crate::layer::Layer;
+use crate::training::Misfit;
+use crate::{Error, Random};
+
+/// The kind of a machine's visible units. Hidden units are always binary.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Visible {
+    /// 0 or 1, or the probability of a 1.
+    Binary,
+    /// Real numbers of unit variance.
+    Gaussian,
+}
+
+/// A restricted Boltzmann machine, as [`pretrain`](crate::pretrain) leaves it.
+///
+/// Each method fails only if its matrix has the wrong number of columns.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Rbm {
+    visible: Visible,
+    pub(crate) up: Layer,
+    pub(crate) visible_bias: Array1<f32>,
+}
+
+/// An estimate of the gradient of the mean negative log-likelihood.
+pub(crate) struct Gradient {
+    pub up: Layer,
+    pub visible_bias: Array1<f32>,
+}
+
+impl Rbm {
+    pub(crate) fn random(
+        visible: Visible,
+        inputs: usize,
+        hidden: usize,
+        random: &mut Random,
+    ) -> Self {
+        Self {
+            visible,
+            up: Layer::random(inputs, hidden, random),
+            visible_bias: Array1::zeros(inputs),
+        }
+    }
+
+    /// The kind of the visible units.
+    pub fn visible(&self) -> Visible {
+        self.visible
+    }
+
+    /// The probability that each hidden unit is on, given each row of visible units.
+    pub fn hidden_probabilities(&self, visible: ArrayView2<f32>) -> Result<Array2<f32>, Error> {
+        check_size("visible units", self.visible_bias.len(), visible.ncols())?;
+        Ok(self.up.activate(visible))
+    }
+
+    /// The expected value of each visible unit, given each row of hidden units.
+    pub fn visible_means(&self, hidden: ArrayView2<f32>) -> Result<Array2<f32>, Error> {
+        check_size("hidden units", self.up.bias.len(), hidden.ncols())?;
+        Ok(self.means(self.down(hidden)))
+    }
+
+    /// The negative log-probability of each row, up to a constant that all rows share.
+    pub fn free_energy(&self, visible: ArrayView2<f32>) -> Result<Array1<f32>, Error> {
+        check_size("visible units", self.visible_bias.len(), visible.ncols())?;
+        let own = match self.visible {
+            Visible::Binary => -visible.dot(&self.visible_bias),
+            Visible::Gaussian => (&visible - &self.visible_bias).pow2().sum_axis(Axis(1)) / 2.0,
+        };
+        Ok(own
+            - self
+                .up
+                .logits(visible)
+                .mapv_into(softplus)
+                .sum_axis(Axis(1)))
+    }
+
+    pub(crate) fn is_finite(&self) -> bool {
+        self.up.is_finite() && self.visible_bias.iter().all(|x| x.is_finite())
+    }
+
+    /// CD-`steps` on one mini-batch, and the misfit of its first reconstruction.
+    ///
+    /// Both layers are sampled, so the estimate tends to the true gradient as `steps` grows.
+    pub(crate) fn contrast(
+        &self,
+        data: ArrayView2<f32>,
+        steps: usize,
+        random: &mut Random,
+    ) -> (Gradient, Misfit) {
+        let data_hidden = self.up.activate(data);
+        let logits = self.down(sample_binary(data_hidden.clone(), random).view());
+        let means = self.means(logits.clone());
+        let misfit = self.misfit(data, &logits, &means);
+
+        let mut fantasy = self.sample_visible(means, random);
+        let mut fantasy_hidden = self.up.activate(fantasy.view());
+        for _ in 1..steps {
+            let logits = self.down(sample_binary(fantasy_hidden, random).view());
+            fantasy = self.sample_visible(self.means(logits), random);
+            fantasy_hidden = self.up.activate(fantasy.view());
+        }
+
+        let rows = data.nrows() as f32;
+        let weights = (fantasy.t().dot(&fantasy_hidden) - data.t().dot(&data_hidden)) / rows;
+        let bias = (fantasy_hidden - data_hidden).sum_axis(Axis(0)) / rows;
+        let visible_bias = (fantasy - data).sum_axis(Axis(0)) / rows;
+        (
+            Gradient {
+                up: Layer { weights, bias },
+                visible_bias,
+            },
+            misfit,
+        )
+    }
+
+    fn down(&self, hidden: ArrayView2<f32>) -> Array2<f32> {
+        hidden.dot(&self.up.weights.t()) + &self.visible_bias
+    }
+
+    fn means(&self, logits: Array2<f32>) -> Array2<f32> {
+        match self.visible {
+            Visible::Binary => logits.mapv_into(sigmoid),
+            Visible::Gaussian => logits,
+        }
+    }
+
+    fn sample_visible(&self, means: Array2<f32>, random: &mut Random) -> Array2<f32> {
+        match self.visible {
+            Visible::Binary => sample_binary(means, random),
+            Visible::Gaussian => {
+                means.mapv_into(|mean| mean + random.sample::<f32, _>(StandardNormal))
+            }
+        }
+    }
+
+    fn misfit(&self, data: ArrayView2<f32>, logits: &Array2<f32>, means: &Array2<f32>) -> Misfit {
+        let mut misfit = Misfit::default();
+        Zip::from(data)
+            .and(logits)
+            .and(means)
+            .for_each(|&v, &logit, &mean| {
+                misfit.add_error(v - mean);
+                misfit.add_cross_entropy(match self.visible {
+                    Visible::Binary => softplus(logit) - v * logit,
+                    Visible::Gaussian => ((v - mean).powi(2) + TAU.ln()) / 2.0,
+                });
+            });
+        misfit
+    }
+}
+
+fn sample_binary(probabilities: Array2<f32>, random: &mut Random) -> Array2<f32> {
+    probabilities.mapv_into(|p| f32::from(random.random::<f32>() < p))
+}
+
+#[cfg(test)]
+mod tests;
