@@ -1,0 +1,70 @@
+//! The trained advisor and its stored form: a magic word, a version, then postcard with each
+//! network inside as safetensors.
+
+use crate::predictor::{Design, Predictor};
+use crate::{Error, Report};
+
+const MAGIC: &[u8] = b"warpwise-advisor";
+/// Rises with any change to the layout, or to the order or scale of the features.
+const VERSION: u32 = 1;
+
+/// The paper's network, the product's network and the report of their training.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Advisor {
+    pub(crate) paper: Predictor,
+    pub(crate) product: Predictor,
+    pub(crate) report: Report,
+}
+
+impl Advisor {
+    /// The seed, scores and curves of the training.
+    pub fn report(&self) -> &Report {
+        &self.report
+    }
+
+    /// The whole advisor as versioned bytes.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let header = [MAGIC, &VERSION.to_le_bytes()].concat();
+        postcard::to_extend(&(&self.paper, &self.product, &self.report), header)
+            .expect("every sequence in an advisor has a known length")
+    }
+
+    /// Reads what [`Advisor::to_bytes`] wrote.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self, Error> {
+        let (version, body) = (bytes.strip_prefix(MAGIC))
+            .and_then(<[u8]>::split_first_chunk)
+            .ok_or_else(|| Error::Format("it lacks the advisor's header".into()))?;
+        let found = u32::from_le_bytes(*version);
+        if found != VERSION {
+            return Err(Error::Version {
+                found,
+                supported: VERSION,
+            });
+        }
+        let (paper, product, report): (Predictor, Predictor, Report) =
+            postcard::from_bytes(body)
+                .map_err(|_| Error::Format("it is damaged or cut short".into()))?;
+        if !(paper.fits(Design::Paper) && product.fits(Design::Product)) {
+            return Err(Error::Format("its layers do not fit the features".into()));
+        }
+        Ok(Self {
+            paper,
+            product,
+            report,
+        })
+    }
+}
+
+/// Serde for a network, through its own checked format.
+pub(crate) mod safetensors {
+    use serde::{Deserialize, Deserializer, Serializer, de};
+    use warpwise_dbn::Network;
+
+    pub fn serialize<S: Serializer>(network: &Network, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_bytes(&network.to_bytes())
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Network, D::Error> {
+        Network::from_bytes(<&[u8]>::deserialize(deserializer)?).map_err(de::Error::custom)
+    }
+}

@@ -1,0 +1,200 @@
+//! The workers' hardware and the layouts that it offers.
+
+use std::collections::BTreeMap;
+
+use warpwise_kernel::{Layout, Placement};
+
+use crate::Error;
+
+/// What the advisor needs to know about one worker.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Worker {
+    /// Any text that is equal for workers that share a machine.
+    pub machine: String,
+    /// The threads that it offers.
+    pub threads: u32,
+    /// The logical cores of its machine.
+    pub cores: u32,
+    /// Their clock rate.
+    pub ghz: f64,
+    /// The memory of its machine.
+    pub ram_bytes: u64,
+}
+
+/// The workers that a run could use.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Cluster {
+    /// In the order in which runs take them: a layout of two workers uses the first two.
+    pub workers: Vec<Worker>,
+    /// The one-way delay between workers in seconds, any emulated delay included.
+    pub latency_s: f64,
+}
+
+/// The parts of a layout that the user has chosen. The rest is left to the advisor.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Fixed {
+    /// The number of workers.
+    pub workers: Option<u32>,
+    /// Threads on each.
+    pub threads: Option<u32>,
+    /// The placement of objects.
+    pub placement: Option<Placement>,
+}
+
+impl Cluster {
+    /// The layouts that agree with `fixed` and are worth ranking. Never empty.
+    ///
+    /// A free count takes the values 1, 2, 3, 4, 6, 8, 12 and so on, and its limit. Layouts with
+    /// more threads than cores are left out, as is the single node, unless there is nothing else.
+    pub fn layouts(&self, fixed: &Fixed) -> Result<Vec<Layout>, Error> {
+        let available = u32::try_from(self.workers.len()).unwrap_or(u32::MAX);
+        let mut shapes = Vec::new();
+        for workers in counts(fixed.workers, available) {
+            let least = Layout::new(workers, fixed.threads.unwrap_or(1));
+            if !shapes.is_empty() && least.check().is_err() {
+                break;
+            }
+            let hosts = self.hosts(&least)?;
+            let offered = hosts.iter().map(|worker| worker.threads).min().unwrap_or(1);
+            let within_cores = (1.0 / threads_per_core(hosts, 1) + 1e-9) as u32;
+            let limit = offered.min(within_cores).min(Layout::MAX_NODES / workers);
+            shapes.extend(counts(fixed.threads, limit).into_iter().map(|threads| {
+                (
+                    Layout::new(workers, threads),
+                    threads_per_core(hosts, threads),
+                )
+            }));
+        }
+
+        let least_crowded = shapes
+            .iter()
+            .map(|&(_, crowding)| crowding)
+            .fold(f64::INFINITY, f64::min);
+        shapes.retain(|&(_, crowding)| crowding <= least_crowded.max(1.0));
+        if shapes.len() > 1 {
+            shapes.retain(|(layout, _)| layout.nodes() > 1);
+        }
+        let placements = match &fixed.placement {
+            Some(placement) => vec![placement.clone()],
+            None => vec![Placement::Block, Placement::Scatter],
+        };
+        let placed = shapes.iter().flat_map(|(layout, _)| {
+            placements
+                .iter()
+                .map(|placement| layout.clone().placed(placement.clone()))
+        });
+        Ok(placed.collect())
+    }
+
+    /// The workers that `layout` runs on.
+    pub(crate) fn hosts(&self, layout: &Layout) -> Result<&[Worker], Error> {
+        layout
+            .check()
+            .map_err(|error| Error::Layout(error.to_string()))?;
+        let (wanted, available) = (layout.workers as usize, self.workers.len());
+        self.workers
+            .get(..wanted)
+            .ok_or(Error::TooFewWorkers { wanted, available })
+    }
+}
+
+/// On the most crowded machine, when each of `hosts` runs `threads` nodes.
+pub(crate) fn threads_per_core(hosts: &[Worker], threads: u32) -> f64 {
+    let mut machines: BTreeMap<&str, (f64, u32)> = BTreeMap::new();
+    for worker in hosts {
+        let (nodes, cores) = machines.entry(&worker.machine).or_insert((0.0, 1));
+        *nodes += f64::from(threads);
+        *cores = worker.cores.max(*cores);
+    }
+    machines
+        .values()
+        .map(|&(nodes, cores)| nodes / f64::from(cores))
+        .fold(0.0, f64::max)
+}
+
+fn counts(fixed: Option<u32>, limit: u32) -> Vec<u32> {
+    if let Some(count) = fixed {
+        return vec![count];
+    }
+    let limit = limit.clamp(1, Layout::MAX_NODES);
+    let is_rung = |n: u32| n.is_power_of_two() || n.is_multiple_of(3) && (n / 3).is_power_of_two();
+    (1..=limit).filter(|&n| is_rung(n) || n == limit).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn cluster(machines: &[&str], cores: u32) -> Cluster {
+        let worker = |machine: &&str| Worker {
+            machine: (*machine).to_owned(),
+            threads: cores,
+            cores,
+            ghz: 2.0,
+            ram_bytes: 1 << 30,
+        };
+        Cluster {
+            workers: machines.iter().map(worker).collect(),
+            latency_s: 0.0,
+        }
+    }
+
+    fn shapes(
+        cluster: &Cluster,
+        workers: Option<u32>,
+        threads: Option<u32>,
+    ) -> Result<Vec<(u32, u32)>, Error> {
+        let placement = Some(Placement::Scatter);
+        let layouts = cluster.layouts(&Fixed {
+            workers,
+            threads,
+            placement,
+        })?;
+        assert!(
+            layouts
+                .iter()
+                .all(|layout| layout.placement == Placement::Scatter)
+        );
+        Ok(layouts
+            .iter()
+            .map(|layout| (layout.workers, layout.threads))
+            .collect())
+    }
+
+    #[test]
+    fn free_layouts_fit_the_cores_of_each_machine() {
+        let (apart, together) = (cluster(&["a", "b"], 2), cluster(&["a", "a"], 2));
+        assert_eq!(
+            shapes(&apart, None, None).unwrap(),
+            [(1, 2), (2, 1), (2, 2)]
+        );
+        assert_eq!(shapes(&together, None, None).unwrap(), [(1, 2), (2, 1)]);
+        assert_eq!(together.layouts(&Fixed::default()).unwrap().len(), 4);
+        let threads = [2, 3, 4, 6, 8, 10].map(|threads| (1, threads));
+        assert_eq!(shapes(&cluster(&["a"], 10), None, None).unwrap(), threads);
+        assert_eq!(shapes(&cluster(&["a"], 1), None, None).unwrap(), [(1, 1)]);
+    }
+
+    #[test]
+    fn a_fixed_count_is_kept_even_beyond_the_cores() {
+        let cluster = cluster(&["a", "a", "a"], 2);
+        assert_eq!(shapes(&cluster, Some(3), None).unwrap(), [(3, 1)]);
+        assert_eq!(shapes(&cluster, None, Some(8)).unwrap(), [(1, 8)]);
+        assert_eq!(shapes(&cluster, None, Some(1024)).unwrap(), [(1, 1024)]);
+        assert_eq!(shapes(&cluster, Some(1), Some(1)).unwrap(), [(1, 1)]);
+    }
+
+    #[test]
+    fn an_impossible_layout_is_refused() {
+        let too_few = |wanted, available| Err(Error::TooFewWorkers { wanted, available });
+        assert_eq!(shapes(&cluster(&[], 2), None, None), too_few(1, 0));
+        let cluster = cluster(&["a"], 2);
+        assert_eq!(shapes(&cluster, Some(2), None), too_few(2, 1));
+        for (workers, threads) in [(Some(0), None), (None, Some(0)), (None, Some(u32::MAX))] {
+            assert!(matches!(
+                shapes(&cluster, workers, threads),
+                Err(Error::Layout(_))
+            ));
+        }
+    }
+}
