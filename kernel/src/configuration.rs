@@ -1,0 +1,251 @@
+//! How to run a scenario: layout, scheme and the scheme's flow parameters.
+
+use std::{fmt, str::FromStr};
+
+use serde::{Deserialize, Serialize};
+
+use crate::input::{InputError, suggest};
+
+/// How nodes keep their events in order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Scheme {
+    /// Everything in order on one node.
+    Seq,
+    /// Fixed time buckets, one lookahead wide. Needs a lookahead above zero.
+    Buckets,
+    /// Time Warp.
+    Tw,
+    /// Breathing Time Buckets.
+    Btb,
+    /// Breathing Time Warp.
+    Btw,
+}
+
+impl Scheme {
+    /// Every scheme.
+    pub const ALL: &[Self] = &[Self::Seq, Self::Buckets, Self::Tw, Self::Btb, Self::Btw];
+
+    /// The name that users write.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Seq => "seq",
+            Self::Buckets => "buckets",
+            Self::Tw => "tw",
+            Self::Btb => "btb",
+            Self::Btw => "btw",
+        }
+    }
+}
+
+/// Which node gets which object.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Placement {
+    /// Each node gets a run of consecutive ids.
+    #[default]
+    Block,
+    /// Ids are dealt to the nodes in turn.
+    Scatter,
+}
+
+impl Placement {
+    /// The name that users write.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Block => "block",
+            Self::Scatter => "scatter",
+        }
+    }
+}
+
+fn by_name<T: Clone + fmt::Display>(what: &str, text: &str, all: &[T]) -> Result<T, InputError> {
+    let names: Vec<String> = all.iter().map(T::to_string).collect();
+    let wanted = text.trim().to_lowercase();
+    if let Some(at) = names.iter().position(|name| *name == wanted) {
+        return Ok(all[at].clone());
+    }
+    Err(unknown(what, text, names.iter().map(String::as_str)))
+}
+
+/// The error for a name that is not among `known`, with the nearest one if it looks mistyped.
+pub(crate) fn unknown<'a>(
+    what: &str,
+    name: &str,
+    known: impl Iterator<Item = &'a str>,
+) -> InputError {
+    let known: Vec<&str> = known.collect();
+    let hint = suggest(name, known.iter().copied())
+        .map(|near| format!("did you mean `{near}`? "))
+        .unwrap_or_default();
+    let choices = match known.as_slice() {
+        [] => "There are none".to_owned(),
+        known => format!("Choose from: {}", known.join(", ")),
+    };
+    InputError::new(format!("unknown {what} `{name}`: {hint}{choices}"))
+}
+
+impl fmt::Display for Scheme {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+impl FromStr for Scheme {
+    type Err = InputError;
+
+    fn from_str(text: &str) -> Result<Self, InputError> {
+        by_name("scheme", text, Self::ALL)
+    }
+}
+
+impl fmt::Display for Placement {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+impl FromStr for Placement {
+    type Err = InputError;
+
+    fn from_str(text: &str) -> Result<Self, InputError> {
+        by_name("placement", text, &[Self::Block, Self::Scatter])
+    }
+}
+
+/// Workers, threads per worker, and the placement of objects on them.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Layout {
+    /// Worker daemons.
+    pub workers: u32,
+    /// Nodes on each worker.
+    pub threads: u32,
+    /// Which node gets which object.
+    pub placement: Placement,
+}
+
+impl Layout {
+    /// The most nodes that a run may have.
+    pub const MAX_NODES: u32 = 1024;
+
+    /// `workers` times `threads` nodes, with block placement.
+    pub fn new(workers: u32, threads: u32) -> Self {
+        Self {
+            workers,
+            threads,
+            placement: Placement::Block,
+        }
+    }
+
+    /// Sets the placement.
+    #[must_use]
+    pub fn placed(mut self, placement: Placement) -> Self {
+        self.placement = placement;
+        self
+    }
+
+    /// Nodes on all workers together.
+    pub fn nodes(&self) -> u32 {
+        self.workers.saturating_mul(self.threads)
+    }
+
+    /// Checks that there are between 1 and [`Self::MAX_NODES`] nodes.
+    pub fn check(&self) -> Result<(), InputError> {
+        if (1..=Self::MAX_NODES).contains(&self.nodes()) {
+            return Ok(());
+        }
+        Err(InputError::new(format!(
+            "{} workers with {} threads each: `workers` times `threads` must be from 1 to {}",
+            self.workers,
+            self.threads,
+            Self::MAX_NODES
+        )))
+    }
+}
+
+impl Default for Layout {
+    fn default() -> Self {
+        Self::new(1, 1)
+    }
+}
+
+/// The flow parameters of Breathing Time Warp. Other schemes ignore them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Flow {
+    /// Events past GVT whose messages leave at once. Later messages are held.
+    pub nrisk: u32,
+    /// Events past GVT at which a node halts.
+    pub nopt: u32,
+    /// Messages received after which a node asks for GVT.
+    pub ngvt: u32,
+}
+
+impl Flow {
+    /// The three parameters, in the order of the fields.
+    pub fn new(nrisk: u32, nopt: u32, ngvt: u32) -> Self {
+        Self { nrisk, nopt, ngvt }
+    }
+}
+
+impl Default for Flow {
+    fn default() -> Self {
+        Self::new(1500, 3000, 100)
+    }
+}
+
+/// Everything about a run that may change its speed and never its answer.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Configuration {
+    /// How nodes keep their events in order.
+    pub scheme: Scheme,
+    /// Where the objects run. `seq` uses one node whatever this says.
+    pub layout: Layout,
+    /// The flow parameters of `btw`.
+    pub flow: Flow,
+    /// Bytes per worker for objects, events and history. `None` is [`Self::DEFAULT_MEMORY`].
+    pub memory: Option<u64>,
+}
+
+impl Configuration {
+    /// The memory budget of a worker unless one is given: 4 GiB.
+    pub const DEFAULT_MEMORY: u64 = 4 << 30;
+
+    /// `scheme` on `layout` with default flow and memory. For `seq` the layout becomes one node.
+    pub fn new(scheme: Scheme, layout: Layout) -> Self {
+        Self {
+            scheme,
+            layout: if scheme == Scheme::Seq {
+                Layout::default()
+            } else {
+                layout
+            },
+            flow: Flow::default(),
+            memory: None,
+        }
+    }
+
+    /// The sequential run, which every other configuration agrees with.
+    pub fn sequential() -> Self {
+        Self::new(Scheme::Seq, Layout::default())
+    }
+
+    /// The layout that a run really uses: one node under `seq`, else [`Self::layout`].
+    pub fn effective_layout(&self) -> Layout {
+        Self::new(self.scheme, self.layout.clone()).layout
+    }
+
+    pub(crate) fn check(&self) -> Result<(), InputError> {
+        self.layout.check()?;
+        for (name, value) in [("nopt", self.flow.nopt), ("ngvt", self.flow.ngvt)] {
+            if value == 0 {
+                return Err(InputError::new(format!("`{name}` is 0: give 1 or more")));
+            }
+        }
+        Ok(())
+    }
+}

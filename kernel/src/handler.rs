@@ -1,0 +1,213 @@
+//! Calls a model's `init` and `handle`, and collects what they asked for.
+//!
+//! A handler may be running on a speculative state that no sequential run would reach, so its
+//! panic is caught, kept off stderr, and handed back as one more effect.
+
+use std::{
+    any::Any,
+    cell::{Cell, RefCell},
+    panic::{self, AssertUnwindSafe},
+    sync::{Arc, Once},
+};
+
+use crate::{
+    input::InputError,
+    key::{Key, ObjectId},
+    model::{Context, Model},
+    object::{Object, Vitals},
+    scenario::Scenario,
+    time::Clock,
+};
+
+/// What is fixed about a run and binds every handler. Times are in ticks.
+#[derive(Clone, Debug)]
+pub(crate) struct Rules {
+    pub objects: u32,
+    pub clock: Clock,
+    pub lookahead: u64,
+    pub end: u64,
+    pub seed: u64,
+}
+
+impl Rules {
+    /// The most events that one handler call may send.
+    pub const MAX_SENDS: usize = 1 << 24;
+
+    pub fn new<M: Model>(model: &M, scenario: &Scenario) -> Result<Self, InputError> {
+        let bad = |what: String| InputError::new(format!("model `{}` {what}", M::NAME));
+        let (tick, lookahead) = (model.tick(), model.lookahead());
+        let clock = Clock::new(tick)
+            .ok_or_else(|| bad(format!("has a tick of {tick} s, but it must be above 0")))?;
+        let longest = clock.seconds(u64::MAX);
+        let end = scenario.end.unwrap_or_else(|| model.default_end());
+        Ok(Self {
+            objects: Some(model.objects())
+                .filter(|objects| *objects > 0)
+                .ok_or_else(|| bad("has no objects".to_owned()))?,
+            clock,
+            lookahead: clock.ticks(lookahead).ok_or_else(|| {
+                bad(format!(
+                    "has a lookahead of {lookahead} s, but it must be from 0 to {longest:.0}"
+                ))
+            })?,
+            end: clock.ticks(end).filter(|end| *end > 0).ok_or_else(|| {
+                InputError::new(format!(
+                    "`end` is {end}, but must be from {tick} to {longest:.0} seconds"
+                ))
+            })?,
+            seed: scenario.seed,
+        })
+    }
+
+    /// The bound at which a stop takes effect, if the event at `key` asks for it.
+    pub fn stop_bound(&self, key: Key) -> Key {
+        match self.lookahead {
+            0 => Key::start_of(key.time, key.generation() + 1),
+            lookahead => Key::start_of(key.time.saturating_add(lookahead), 0),
+        }
+    }
+}
+
+pub(crate) struct Outgoing<E> {
+    pub key: Key,
+    pub target: ObjectId,
+    pub payload: E,
+}
+
+/// What one handler call asked for. The caller empties it before the next.
+pub(crate) struct Effects<M: Model> {
+    pub sends: Vec<Outgoing<M::Event>>,
+    /// Whether any field below is set: the one test that a plain event pays for them.
+    pub notable: bool,
+    pub records: Vec<M::Record>,
+    pub stop: bool,
+    pub failure: Option<String>,
+}
+
+impl<M: Model> Effects<M> {
+    pub fn fail(&mut self, message: String) {
+        self.failure.get_or_insert(message);
+        self.notable = true;
+    }
+
+    pub fn clear(&mut self) {
+        self.sends.clear();
+        self.records.clear();
+        (self.notable, self.stop, self.failure) = (false, false, None);
+    }
+}
+
+pub(crate) struct Handler<M: Model> {
+    pub model: Arc<M>,
+    pub rules: Rules,
+    pub effects: Effects<M>,
+}
+
+impl<M: Model> Handler<M> {
+    pub fn new(model: Arc<M>, rules: Rules) -> Self {
+        install_hook();
+        let effects = Effects {
+            sends: Vec::new(),
+            notable: false,
+            records: Vec::new(),
+            stop: false,
+            failure: None,
+        };
+        Self {
+            model,
+            rules,
+            effects,
+        }
+    }
+
+    /// `None` if `init` panicked.
+    pub fn init(&mut self, id: ObjectId) -> Option<Object<M::State>> {
+        let mut vitals = Vitals::new(self.rules.seed, id);
+        let key = Key::of_init(id);
+        let state = self.call(id, key, 0, &mut vitals, |model, cx| model.init(cx))?;
+        Some(Object { vitals, state })
+    }
+
+    #[inline(always)]
+    pub fn handle(
+        &mut self,
+        id: ObjectId,
+        object: &mut Object<M::State>,
+        key: Key,
+        event: &M::Event,
+    ) {
+        let Object { vitals, state } = object;
+        vitals.hash = key.fold_into(vitals.hash);
+        self.call(id, key, self.rules.lookahead, vitals, |model, cx| {
+            model.handle(state, event, cx);
+        });
+    }
+
+    #[inline(always)]
+    fn call<T>(
+        &mut self,
+        id: ObjectId,
+        key: Key,
+        least_delay: u64,
+        vitals: &mut Vitals,
+        body: impl FnOnce(&M, &mut Context<'_, M>) -> T,
+    ) -> Option<T> {
+        let (model, rules, effects) = (&*self.model, &self.rules, &mut self.effects);
+        let result = silently(|| {
+            body(
+                model,
+                &mut Context {
+                    model,
+                    rules,
+                    id,
+                    key,
+                    least_delay,
+                    vitals,
+                    effects,
+                },
+            )
+        });
+        result.map_err(|message| self.effects.fail(message)).ok()
+    }
+}
+
+thread_local! {
+    static SILENT: Cell<bool> = const { Cell::new(false) };
+    static PANICKED_AT: RefCell<String> = const { RefCell::new(String::new()) };
+}
+
+/// Runs code that the kernel does not trust, and turns its panic into a message.
+pub(crate) fn catch<T>(body: impl FnOnce() -> T) -> Result<T, String> {
+    install_hook();
+    silently(body)
+}
+
+#[inline(always)]
+fn silently<T>(body: impl FnOnce() -> T) -> Result<T, String> {
+    let outer = SILENT.replace(true);
+    let result = panic::catch_unwind(AssertUnwindSafe(body));
+    SILENT.set(outer);
+    result.map_err(describe)
+}
+
+#[cold]
+fn describe(payload: Box<dyn Any + Send>) -> String {
+    let text = (payload.downcast_ref::<&str>().copied())
+        .or_else(|| payload.downcast_ref::<String>().map(String::as_str));
+    format!(
+        "panicked{}: {}",
+        PANICKED_AT.take(),
+        text.unwrap_or("no message")
+    )
+}
+
+fn install_hook() {
+    static ONCE: Once = Once::new();
+    ONCE.call_once(|| {
+        let others = panic::take_hook();
+        panic::set_hook(Box::new(move |info| match info.location() {
+            Some(at) if SILENT.get() => PANICKED_AT.set(format!(" at {}:{}", at.file(), at.line())),
+            _ => others(info),
+        }));
+    });
+}

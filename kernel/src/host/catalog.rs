@@ -1,0 +1,84 @@
+//! The models that one binary knows, by name.
+
+use serde::Serialize;
+
+use super::simulation::Simulation;
+use crate::{
+    configuration::unknown,
+    input::InputError,
+    model::{Model, Parameter},
+    scenario::Scenario,
+};
+
+/// What a user needs to know to run a model.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Description {
+    /// The name that users write.
+    pub name: &'static str,
+    /// One line on what is simulated.
+    pub about: &'static str,
+    /// The end time in seconds, with default parameters, if a scenario gives none.
+    pub default_end: f64,
+    /// Its parameters, in the model's order.
+    pub parameters: Vec<Parameter>,
+}
+
+#[derive(Clone, Debug)]
+struct Entry {
+    name: &'static str,
+    about: &'static str,
+    load: fn(&Scenario) -> Result<Simulation, InputError>,
+}
+
+/// A set of models with their types erased.
+#[derive(Clone, Debug, Default)]
+pub struct Catalog {
+    entries: Vec<Entry>,
+}
+
+impl Catalog {
+    /// A catalog with no models.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds model `M`, in place of any other of the same name.
+    #[must_use]
+    pub fn with<M: Model>(mut self) -> Self {
+        self.entries.retain(|entry| entry.name != M::NAME);
+        self.entries.push(Entry {
+            name: M::NAME,
+            about: M::ABOUT,
+            load: Simulation::new::<M>,
+        });
+        self
+    }
+
+    /// The models' names, in the order added.
+    pub fn names(&self) -> impl Iterator<Item = &'static str> {
+        self.entries.iter().map(|entry| entry.name)
+    }
+
+    /// Describes the named model.
+    pub fn describe(&self, name: &str) -> Result<Description, InputError> {
+        let entry = self.find(name)?;
+        let simulation = (entry.load)(&Scenario::new(name))?;
+        Ok(Description {
+            name: entry.name,
+            about: entry.about,
+            default_end: simulation.end(),
+            parameters: simulation.parameters().to_vec(),
+        })
+    }
+
+    /// Builds the scenario's model, checking every parameter.
+    pub fn load(&self, scenario: &Scenario) -> Result<Simulation, InputError> {
+        (self.find(&scenario.model)?.load)(scenario)
+    }
+
+    fn find(&self, name: &str) -> Result<&Entry, InputError> {
+        let entry = self.entries.iter().find(|entry| entry.name == name);
+        entry.ok_or_else(|| unknown("model", name, self.names()))
+    }
+}

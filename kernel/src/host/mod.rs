@@ -1,0 +1,22 @@
+//! Running models whose types are not known: the layer that the CLI and the daemons stand on.
+//!
+//! A [`Catalog`](crate::Catalog) turns a scenario into a [`Simulation`](crate::Simulation), and a
+//! simulation into one [`Share`] per worker. Above that line there are only names and bytes.
+//! Below it, everything is compiled for the model.
+
+pub(crate) mod catalog;
+mod driver;
+mod pacer;
+mod post;
+mod share;
+pub(crate) mod simulation;
+
+pub use self::{
+    post::{Frame, Peers},
+    share::{Handle, Progress, Share},
+    simulation::Alone,
+};
+pub use crate::{
+    outcome::Part,
+    records::{RecordBatch, RecordMerge},
+};

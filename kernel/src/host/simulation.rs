@@ -1,0 +1,242 @@
+//! A model built for one scenario, with its type erased.
+
+use std::{fmt, io::Write, sync::Arc};
+
+use super::{Frame, Part, Peers, RecordBatch, Share};
+use crate::{
+    configuration::{Configuration, Scheme},
+    handler::{Rules, catch},
+    input::InputError,
+    key::ObjectId,
+    model::{Model, Parameter, Params},
+    outcome::{Digest, EndReason, Failure, Outcome, RunError},
+    profile::{Profile, pilot},
+    random::mix,
+    records,
+    scenario::Scenario,
+};
+
+/// What needs the model's type.
+trait Erased: Send + Sync {
+    fn kind(&self, object: ObjectId) -> &'static str;
+    fn records_header(&self) -> String;
+    fn share(
+        self: Arc<Self>,
+        rules: Rules,
+        run: Configuration,
+        worker: u32,
+        records: bool,
+    ) -> Share;
+    fn profile(self: Arc<Self>, rules: Rules) -> Result<Profile, RunError>;
+}
+
+impl<M: Model> Erased for M {
+    fn kind(&self, object: ObjectId) -> &'static str {
+        Model::kind(self, object)
+    }
+
+    fn records_header(&self) -> String {
+        records::header::<M::Record>()
+    }
+
+    fn share(
+        self: Arc<Self>,
+        rules: Rules,
+        run: Configuration,
+        worker: u32,
+        records: bool,
+    ) -> Share {
+        Share::new(self, rules, run, worker, records)
+    }
+
+    fn profile(self: Arc<Self>, rules: Rules) -> Result<Profile, RunError> {
+        pilot(self, rules)
+    }
+}
+
+/// A model built for one scenario, ready to run any number of times. Cheap to clone.
+#[derive(Clone)]
+pub struct Simulation {
+    name: &'static str,
+    source: &'static [&'static str],
+    parameters: Arc<[Parameter]>,
+    model: Arc<dyn Erased>,
+    rules: Rules,
+}
+
+impl Simulation {
+    /// Builds model `M` from the scenario's parameters.
+    pub fn new<M: Model>(scenario: &Scenario) -> Result<Self, InputError> {
+        let build = || {
+            let mut params = Params::new(scenario);
+            let model = M::build(&mut params)?;
+            Ok(Self {
+                name: M::NAME,
+                source: M::SOURCE,
+                parameters: params.finish()?.into(),
+                rules: Rules::new(&model, scenario)?,
+                model: Arc::new(model),
+            })
+        };
+        catch(build).map_err(|panic| {
+            InputError::new(format!("model `{}` {panic}, while being built", M::NAME))
+        })?
+    }
+
+    /// The model's name.
+    pub fn name(&self) -> &'static str {
+        self.name
+    }
+
+    /// The model's Rust source, one string per file.
+    pub fn source(&self) -> &'static [&'static str] {
+        self.source
+    }
+
+    /// The model's parameters.
+    pub fn parameters(&self) -> &[Parameter] {
+        &self.parameters
+    }
+
+    /// How many objects there are.
+    pub fn objects(&self) -> u32 {
+        self.rules.objects
+    }
+
+    /// The lookahead in seconds.
+    pub fn lookahead(&self) -> f64 {
+        self.rules.clock.seconds(self.rules.lookahead)
+    }
+
+    /// The end time in seconds.
+    pub fn end(&self) -> f64 {
+        self.rules.clock.seconds(self.rules.end)
+    }
+
+    /// The first line of this model's records file.
+    pub fn records_header(&self) -> String {
+        self.model.records_header()
+    }
+
+    /// Whether this model can run under `scheme`.
+    pub fn supports(&self, scheme: Scheme) -> bool {
+        scheme != Scheme::Buckets || self.rules.lookahead > 0
+    }
+
+    /// Checks that this model can run under `configuration`.
+    pub fn check(&self, configuration: &Configuration) -> Result<(), InputError> {
+        if !self.supports(configuration.scheme) {
+            return Err(InputError::new(format!(
+                "scheme `{}` needs a lookahead above 0, and model `{}` has none here; \
+                 use seq, tw, btb or btw",
+                configuration.scheme, self.name
+            )));
+        }
+        configuration.check()
+    }
+
+    /// Measures the model in a short sequential pilot run.
+    pub fn profile(&self) -> Result<Profile, RunError> {
+        let (model, rules) = (Arc::clone(&self.model), self.rules.clone());
+        catch(|| model.profile(rules)).map_err(RunError::Broken)?
+    }
+
+    /// Runs on threads of this process. The layout must have one worker.
+    pub fn run(&self, configuration: &Configuration) -> Result<Outcome, RunError> {
+        let part = self
+            .local_share(configuration, false)?
+            .run(&Alone, &mut drop)?;
+        self.conclude([part])
+    }
+
+    /// Like [`run`](Self::run), and streams the records to `csv` with their header.
+    pub fn run_recording(
+        &self,
+        configuration: &Configuration,
+        mut csv: impl Write,
+    ) -> Result<Outcome, RunError> {
+        let share = self.local_share(configuration, true)?;
+        let handle = share.handle();
+        let mut written = csv.write_all(self.records_header().as_bytes());
+        let part = share.run(&Alone, &mut |batch: RecordBatch| match written {
+            Ok(()) => written = csv.write_all(batch.csv().as_bytes()),
+            Err(_) => handle.cancel(),
+        });
+        (written.and_then(|()| csv.flush()))
+            .map_err(|error| RunError::Broken(format!("cannot write the records: {error}")))?;
+        self.conclude([part?])
+    }
+
+    fn local_share(
+        &self,
+        configuration: &Configuration,
+        records: bool,
+    ) -> Result<Share, InputError> {
+        match configuration.effective_layout().workers {
+            0 | 1 => self.share(configuration, 0, records),
+            workers => Err(InputError::new(format!(
+                "a run within one process has 1 worker, not {workers}; use more threads instead"
+            ))),
+        }
+    }
+
+    /// Prepares the part of a run that worker number `worker` hosts. With `records` off they are
+    /// digested and dropped.
+    pub fn share(
+        &self,
+        configuration: &Configuration,
+        worker: u32,
+        records: bool,
+    ) -> Result<Share, InputError> {
+        self.check(configuration)?;
+        let workers = configuration.effective_layout().workers;
+        if worker >= workers {
+            return Err(InputError::new(format!(
+                "there is no worker {worker} among {workers}"
+            )));
+        }
+        let model = Arc::clone(&self.model);
+        Ok(model.share(self.rules.clone(), configuration.clone(), worker, records))
+    }
+
+    /// Joins the parts of all the workers of one run.
+    pub fn conclude(&self, parts: impl IntoIterator<Item = Part>) -> Result<Outcome, RunError> {
+        let whole = parts.into_iter().fold(Part::default(), Part::merge);
+        let end_reason = match whole.halt {
+            Some(ref halt) if let Some(message) = &halt.failure => {
+                return Err(RunError::Failed(Failure {
+                    object: halt.object,
+                    kind: self.model.kind(halt.object),
+                    time: self.rules.clock.seconds(halt.cause.time),
+                    message: message.clone(),
+                }));
+            }
+            Some(halt) if halt.bound.time < self.rules.end => EndReason::Stopped,
+            _ if whole.sent_past_end => EndReason::EndTime,
+            _ => EndReason::Drained,
+        };
+        Ok(Outcome {
+            digest: Digest(mix(whole.digest)),
+            end_reason,
+            summary: whole.summary.values(),
+            statistics: whole.statistics,
+            wall_s: whole.wall_s,
+        })
+    }
+}
+
+impl fmt::Debug for Simulation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Simulation")
+            .field("model", &self.name)
+            .finish_non_exhaustive()
+    }
+}
+
+/// The peers of a run with one worker: there are none, so nothing is ever sent.
+#[derive(Clone, Copy, Debug)]
+pub struct Alone;
+
+impl Peers for Alone {
+    fn send(&self, _worker: u32, _frame: Frame) {}
+}

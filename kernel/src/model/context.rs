@@ -1,0 +1,185 @@
+//! A handler's one window on the simulation.
+//!
+//! Nothing that a handler asks for happens here. It is checked and noted in [`Effects`], and the
+//! node decides when it becomes real.
+
+use super::Model;
+use crate::{
+    handler::{Effects, Outgoing, Rules},
+    key::{Key, ObjectId},
+    object::Vitals,
+    random::Rng,
+    time::{Delay, Ticks},
+};
+
+/// The time, the random stream and the ways to act, for one object during one event.
+pub struct Context<'a, M: Model> {
+    pub(crate) model: &'a M,
+    pub(crate) rules: &'a Rules,
+    pub(crate) id: ObjectId,
+    pub(crate) key: Key,
+    /// The least delay to another object: the lookahead, or 0 during `init`.
+    pub(crate) least_delay: u64,
+    pub(crate) vitals: &'a mut Vitals,
+    pub(crate) effects: &'a mut Effects<M>,
+}
+
+impl<M: Model> Context<'_, M> {
+    /// The object being run.
+    #[inline]
+    pub fn id(&self) -> ObjectId {
+        self.id
+    }
+
+    /// The object that sent the event being handled. During `init`, the object itself.
+    #[inline]
+    pub fn sender(&self) -> ObjectId {
+        self.key.sender()
+    }
+
+    /// The time in seconds.
+    #[inline]
+    pub fn now(&self) -> f64 {
+        self.rules.clock.seconds(self.key.time)
+    }
+
+    /// The exact time.
+    #[inline]
+    pub fn now_ticks(&self) -> Ticks {
+        Ticks(self.key.time)
+    }
+
+    /// This object's random stream.
+    #[inline]
+    pub fn rng(&mut self) -> &mut Rng {
+        &mut self.vitals.rng
+    }
+
+    /// Sends `event` to this object itself, with any delay from zero up.
+    #[inline]
+    pub fn schedule(&mut self, delay: impl Into<Delay>, event: M::Event) {
+        self.send(self.id, delay, event);
+    }
+
+    /// Sends `event` to `target`. To another object, the delay must be at least the lookahead.
+    #[inline]
+    pub fn send(&mut self, target: impl Into<ObjectId>, delay: impl Into<Delay>, event: M::Event) {
+        self.send_with_priority(target, delay, 0, event);
+    }
+
+    /// Like [`send`](Self::send), which uses priority 0. Among events of one time and generation,
+    /// lower priorities run first.
+    #[inline(always)]
+    pub fn send_with_priority(
+        &mut self,
+        target: impl Into<ObjectId>,
+        delay: impl Into<Delay>,
+        priority: i8,
+        event: M::Event,
+    ) {
+        let (target, delay) = (target.into(), delay.into());
+        let ticks = match delay {
+            Delay::Seconds(seconds) => self.rules.clock.ticks(seconds),
+            Delay::Ticks(ticks) => Some(ticks.0),
+        };
+        let Some(ticks) = ticks.filter(|ticks| *ticks <= u64::MAX - self.key.time) else {
+            return self.refuse(target, delay, Refusal::Delay);
+        };
+        if target.0 >= self.rules.objects {
+            return self.refuse(target, delay, Refusal::Target);
+        }
+        if ticks < self.least_delay && target != self.id {
+            return self.refuse(target, delay, Refusal::Lookahead);
+        }
+        let generation = if ticks == 0 {
+            self.key.generation() + 1
+        } else {
+            0
+        };
+        if generation > Key::LAST_GENERATION {
+            return self.refuse(target, delay, Refusal::Generations);
+        }
+        let time = self.key.time + ticks;
+        let count = self.vitals.sends;
+        self.vitals.sends += 1;
+        if time >= self.rules.end {
+            self.vitals.sent_past_end = true;
+            return;
+        }
+        let sends = &mut self.effects.sends;
+        if sends.len() == sends.capacity() && sends.len() >= Rules::MAX_SENDS {
+            return self.abandon();
+        }
+        sends.push(Outgoing {
+            key: Key::new(time, generation, priority, self.id, count),
+            target,
+            payload: event,
+        });
+    }
+
+    /// Writes a row of output. It reaches the user once this event commits, in event order.
+    #[inline]
+    pub fn emit(&mut self, record: M::Record) {
+        self.effects.records.push(record);
+        self.effects.notable = true;
+    }
+
+    /// Ends the run one lookahead from now, or with lookahead 0 at the next generation.
+    pub fn stop(&mut self) {
+        self.effects.stop = true;
+        self.effects.notable = true;
+    }
+
+    /// Fails the run with `message` if this event commits, as a panic would.
+    pub fn fail(&mut self, message: impl Into<String>) {
+        self.effects.fail(message.into());
+    }
+
+    #[cold]
+    fn refuse(&mut self, target: ObjectId, delay: Delay, refusal: Refusal) {
+        let clock = self.rules.clock;
+        let seconds = match delay {
+            Delay::Seconds(seconds) => seconds,
+            Delay::Ticks(ticks) => clock.seconds(ticks.0),
+        };
+        let why = match refusal {
+            Refusal::Delay if seconds > 0.0 => format!(
+                "time overflows past {} s; use a shorter delay or a longer tick",
+                clock.seconds(u64::MAX)
+            ),
+            Refusal::Delay => "a delay must be a number from 0 up".to_owned(),
+            Refusal::Target => format!(
+                "there is no such object; ids run from 0 to {}",
+                self.rules.objects - 1
+            ),
+            Refusal::Lookahead => format!(
+                "that is below the lookahead of {} s; lengthen the delay or declare less lookahead",
+                clock.seconds(self.rules.lookahead)
+            ),
+            Refusal::Generations => format!(
+                "{} events in a row have had zero delay; the model loops without time passing",
+                Key::LAST_GENERATION
+            ),
+        };
+        self.fail(format!(
+            "sent to object {target} with delay {seconds} s, but {why}"
+        ));
+    }
+
+    /// Leaves a handler that may never stop sending.
+    #[cold]
+    fn abandon(&mut self) {
+        self.fail(format!(
+            "sent more than the limit of {} events from one event",
+            Rules::MAX_SENDS
+        ));
+        std::panic::resume_unwind(Box::new(()));
+    }
+}
+
+enum Refusal {
+    Delay,
+    Target,
+    Lookahead,
+    Generations,
+}

@@ -1,0 +1,96 @@
+//! What a model's author writes against.
+
+mod context;
+mod exact;
+mod params;
+mod publish;
+mod summary;
+
+use serde::{Serialize, de::DeserializeOwned};
+
+pub use self::{
+    context::Context,
+    params::{Number, Parameter, ParameterKind, Params},
+    publish::{Class, Notice},
+    summary::Summary,
+};
+use crate::{input::InputError, key::ObjectId};
+
+/// Plain data that the kernel can copy, hash and send to another machine.
+///
+/// Derive `Clone`, `Serialize` and `Deserialize` to get it. Equal values must serialize alike,
+/// so use `BTreeMap` in place of `HashMap`.
+pub trait Data: Clone + Serialize + DeserializeOwned + Send + 'static {}
+
+impl<T: Clone + Serialize + DeserializeOwned + Send + 'static> Data for T {}
+
+/// A simulation: objects with private state, reached only by timestamped events.
+///
+/// The value itself holds what never changes during a run, such as parameters and topology.
+/// [`init`](Self::init) and [`handle`](Self::handle) may be run speculatively and more than
+/// once, so they must depend only on their arguments and act only through them.
+pub trait Model: Sized + Send + Sync + 'static {
+    /// The name that users write.
+    const NAME: &'static str;
+    /// One line on what is simulated.
+    const ABOUT: &'static str = "";
+    /// The model's Rust source, from which the advisor takes cognitive weights.
+    /// Write `&[include_str!("my_model.rs")]`.
+    const SOURCE: &'static [&'static str] = &[];
+
+    /// One object's private state. The kernel saves and restores it.
+    type State: Data;
+    /// What objects send each other.
+    type Event: Data;
+    /// One row of output: a struct whose fields are the columns, or `()` for none.
+    type Record: Data;
+
+    /// Makes the model from its parameters.
+    ///
+    /// Read every parameter on every call, and let the defaults give a valid model: that is how
+    /// the kernel learns the parameters' names and help.
+    fn build(params: &mut Params<'_>) -> Result<Self, InputError>;
+
+    /// How many objects there are.
+    fn objects(&self) -> u32;
+
+    /// The least delay, in seconds, of any event that one object's handler sends to another.
+    fn lookahead(&self) -> f64 {
+        0.0
+    }
+
+    /// The unit of time, in seconds.
+    fn tick(&self) -> f64 {
+        1e-9
+    }
+
+    /// The end time, in seconds, of a scenario that gives none.
+    fn default_end(&self) -> f64 {
+        100.0
+    }
+
+    /// Makes the first state of object `cx.id()` at time 0 and sends its first events, which the
+    /// lookahead does not bind.
+    fn init(&self, cx: &mut Context<'_, Self>) -> Self::State;
+
+    /// Handles one event at object `cx.id()`.
+    fn handle(&self, state: &mut Self::State, event: &Self::Event, cx: &mut Context<'_, Self>);
+
+    /// Adds an object's final state to the run's results.
+    fn report(&self, object: ObjectId, state: &Self::State, summary: &mut Summary) {
+        let _ = (object, state, summary);
+    }
+
+    /// What kind of thing an object is, for profiles and messages. Use the name of the Rust type
+    /// whose methods hold its behaviour.
+    fn kind(&self, object: ObjectId) -> &'static str {
+        let _ = object;
+        Self::NAME
+    }
+
+    /// The objects that hear of whatever is [published](Context::publish) under `class`.
+    fn subscribers(&self, class: Class) -> impl Iterator<Item = ObjectId> {
+        let _ = class;
+        std::iter::empty()
+    }
+}

@@ -1,0 +1,148 @@
+//! Records, stops and failures: the effects that reach the user, and so must wait for commit.
+//!
+//! A stop or failure is a *halt*: a bound that the node does not run past. Rolling back the event
+//! that caused it lifts it. The run ends when GVT reaches the earliest halt of any node.
+
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use crate::{
+    key::{Key, ObjectId},
+    model::Data,
+    outcome::{Halt, RunError},
+    records::{RecordBatch, serialize_into},
+    time::Clock,
+};
+
+pub(super) struct Output<R> {
+    clock: Clock,
+    /// In order of execution. One event's records are adjacent.
+    pending: Vec<(Key, R)>,
+    halts: Vec<Halt>,
+    earliest_halt: Key,
+    keep_records: bool,
+    committed: RecordBatch,
+    digest: Result<u64, RunError>,
+    ready: Vec<(Key, R)>,
+    bytes: Vec<u8>,
+}
+
+impl<R: Data> Output<R> {
+    pub fn new(clock: Clock, keep_records: bool) -> Self {
+        Self {
+            clock,
+            pending: Vec::new(),
+            halts: Vec::new(),
+            earliest_halt: Key::MAX,
+            keep_records,
+            committed: RecordBatch::default(),
+            digest: Ok(0),
+            ready: Vec::new(),
+            bytes: Vec::new(),
+        }
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.pending.len() * (size_of::<(Key, R)>() + self.bytes.len())
+    }
+
+    pub fn emit(&mut self, key: Key, records: impl Iterator<Item = R>) {
+        self.pending.extend(records.map(|record| (key, record)));
+    }
+
+    pub fn stop(&mut self, object: ObjectId, cause: Key, bound: Key) {
+        self.add_halt(Halt {
+            bound,
+            cause,
+            object,
+            failure: None,
+        });
+    }
+
+    pub fn fail(&mut self, object: ObjectId, cause: Key, message: String) {
+        self.add_halt(Halt {
+            bound: cause.successor(),
+            cause,
+            object,
+            failure: Some(message),
+        });
+    }
+
+    fn add_halt(&mut self, halt: Halt) {
+        self.earliest_halt = self.earliest_halt.min(halt.bound);
+        self.halts.push(halt);
+    }
+
+    #[inline]
+    pub fn halt(&self) -> Key {
+        self.earliest_halt
+    }
+
+    /// The earliest halt among those that events below `gvt` caused.
+    pub fn halt_before(&self, gvt: Key) -> Option<Halt> {
+        self.halts
+            .iter()
+            .filter(|halt| halt.cause < gvt)
+            .min()
+            .cloned()
+    }
+
+    /// Takes back what the event at `key` left here.
+    pub fn undo(&mut self, key: Key) {
+        if let Some(last) = self.pending.iter().rposition(|(at, _)| *at == key) {
+            let others = self.pending[..last].iter().rposition(|(at, _)| *at != key);
+            self.pending
+                .drain(others.map_or(0, |other| other + 1)..=last);
+        }
+        self.halts.retain(|halt| halt.cause != key);
+        self.earliest_halt = self
+            .halts
+            .iter()
+            .map(|halt| halt.bound)
+            .min()
+            .unwrap_or(Key::MAX);
+    }
+
+    /// Digests the records below `gvt` and, if they are wanted, writes them out in order.
+    pub fn commit(&mut self, gvt: Key) {
+        self.committed.advance(gvt);
+        if self.pending.is_empty() {
+            return;
+        }
+        self.ready
+            .extend(self.pending.extract_if(.., |(key, _)| *key < gvt));
+        if self.keep_records {
+            self.ready.sort_by_key(|(key, _)| *key);
+        }
+        if let Ok(digest) = self.digest {
+            self.digest = self.write_ready(digest);
+        }
+        self.ready.clear();
+    }
+
+    fn write_ready(&mut self, mut digest: u64) -> Result<u64, RunError> {
+        for event in self.ready.chunk_by(|a, b| a.0 == b.0) {
+            let mut hash = event[0].0.fold_into(0);
+            for (key, record) in event {
+                serialize_into(&mut self.bytes, record)
+                    .map_err(|error| RunError::unserializable("record", &error))?;
+                hash = xxh3_64_with_seed(&self.bytes, hash);
+                if self.keep_records {
+                    (self
+                        .committed
+                        .push(*key, self.clock.seconds(key.time), record))
+                    .map_err(|error| RunError::unserializable("record", &error))?;
+                }
+            }
+            digest = digest.wrapping_add(hash);
+        }
+        Ok(digest)
+    }
+
+    pub fn committed(&mut self) -> &mut RecordBatch {
+        &mut self.committed
+    }
+
+    pub fn digest(&self) -> Result<u64, RunError> {
+        self.digest.clone()
+    }
+}

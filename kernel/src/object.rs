@@ -1,0 +1,60 @@
+//! An object as a node stores it: the model's state, and the kernel's own that rolls back with it.
+
+use crate::{key::ObjectId, model::Class, random::Rng};
+
+/// The kernel's share of an object's state. Half a cache line, copied at every optimistic event.
+#[derive(Clone, Debug)]
+pub(crate) struct Vitals {
+    pub rng: Rng,
+    /// The rolling hash of the keys handled.
+    pub hash: u64,
+    pub sends: u64,
+    /// Where in the node's history this object's latest event is. May be stale.
+    pub latest: u32,
+    class: Class,
+    publishing: bool,
+    /// Whether an event was dropped for lying past the end, so that the run has not drained.
+    pub sent_past_end: bool,
+}
+
+impl Vitals {
+    pub fn new(seed: u64, id: ObjectId) -> Self {
+        Self {
+            rng: Rng::new(seed, id.0.into()),
+            hash: 0,
+            sends: 0,
+            latest: u32::MAX,
+            class: Class(0),
+            publishing: false,
+            sent_past_end: false,
+        }
+    }
+
+    /// The class that the object publishes under.
+    pub fn class(&self) -> Option<Class> {
+        self.publishing.then_some(self.class)
+    }
+
+    pub fn set_class(&mut self, class: Option<Class>) {
+        self.publishing = class.is_some();
+        self.class = class.unwrap_or(Class(0));
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Object<S> {
+    pub vitals: Vitals,
+    pub state: S,
+}
+
+/// Roughly the bytes that `value` owns on the heap, judged by its serialized size.
+pub(crate) fn heap_bytes<T: serde::Serialize>(value: &T) -> usize {
+    if !std::mem::needs_drop::<T>() {
+        return 0;
+    }
+    serialized_bytes(value)
+}
+
+pub(crate) fn serialized_bytes<T: serde::Serialize>(value: &T) -> usize {
+    postcard::serialize_with_flavor(value, postcard::ser_flavors::Size::default()).unwrap_or(0)
+}

@@ -1,0 +1,204 @@
+//! How a run ends: its answer, its statistics, or why it failed.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use crate::{
+    input::InputError,
+    key::{Key, ObjectId},
+    model::Summary,
+};
+
+/// The result of a finished run.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// The same under every configuration.
+    pub digest: Digest,
+    /// Why the run ended.
+    pub end_reason: EndReason,
+    /// The model's own results, by name.
+    pub summary: Map<String, Value>,
+    /// What the nodes did to get there.
+    pub statistics: Statistics,
+    /// Real seconds from the first event to the last commit.
+    pub wall_s: f64,
+}
+
+/// A hash of every event that each object handled, the final states and the records.
+/// It displays as 16 hexadecimal digits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Digest(pub u64);
+
+impl fmt::Display for Digest {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:016x}", self.0)
+    }
+}
+
+/// Why a run ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum EndReason {
+    /// There were more events, at or after the end time.
+    EndTime,
+    /// An object asked to stop.
+    Stopped,
+    /// No event was left.
+    Drained,
+}
+
+impl fmt::Display for EndReason {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::EndTime => "end_time",
+            Self::Stopped => "stopped",
+            Self::Drained => "drained",
+        })
+    }
+}
+
+/// Counts over all nodes. Only [`committed`](Self::committed) is the same in every run.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Statistics {
+    /// Events run, including those later undone.
+    pub processed: u64,
+    /// Events undone.
+    pub rolled_back: u64,
+    /// Times that an object went back.
+    pub rollbacks: u64,
+    /// Events that left their node.
+    pub messages: u64,
+    /// Antimessages that left their node.
+    pub antimessages: u64,
+    /// Events for other nodes that were held back when sent.
+    pub held: u64,
+    /// Rounds in which a node halted at its limit of uncommitted events or of memory.
+    pub halts: u64,
+    /// The most uncommitted events that any one node had.
+    pub most_ahead: u64,
+    /// Rounds of GVT.
+    pub gvt_rounds: u64,
+}
+
+impl Statistics {
+    /// Events run and not undone.
+    pub fn committed(&self) -> u64 {
+        self.processed.saturating_sub(self.rolled_back)
+    }
+
+    /// Adds the counts of other nodes of the same run.
+    pub fn merge(&mut self, other: &Self) {
+        self.processed += other.processed;
+        self.rolled_back += other.rolled_back;
+        self.rollbacks += other.rollbacks;
+        self.messages += other.messages;
+        self.antimessages += other.antimessages;
+        self.held += other.held;
+        self.halts += other.halts;
+        self.most_ahead = self.most_ahead.max(other.most_ahead);
+        self.gvt_rounds += other.gvt_rounds;
+    }
+}
+
+/// The earliest event whose handler failed. It is the same under every configuration.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[error("object {object} ({kind}) at {time} s: {message}")]
+#[non_exhaustive]
+pub struct Failure {
+    /// The object that was handling it.
+    pub object: ObjectId,
+    /// That object's [kind](crate::Model::kind).
+    pub kind: &'static str,
+    /// Its time in seconds.
+    pub time: f64,
+    /// What went wrong.
+    pub message: String,
+}
+
+/// Why a run gave no outcome.
+#[derive(Clone, Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum RunError {
+    /// The scenario or the configuration cannot be run.
+    #[error(transparent)]
+    Input(#[from] InputError),
+    /// A handler failed on an event that committed.
+    #[error(transparent)]
+    Failed(#[from] Failure),
+    /// The model needs more than the memory budget, with no speculation at all.
+    #[error(
+        "the memory limit of {} MB per worker is reached: {cause}; \
+         raise `--memory` if the model really needs more",
+        *limit as f64 / 1e6
+    )]
+    #[non_exhaustive]
+    Memory {
+        /// The budget of a worker, in bytes.
+        limit: u64,
+        /// What filled it.
+        cause: String,
+    },
+    /// The run was cancelled.
+    #[error("the run was cancelled")]
+    Cancelled,
+    /// Bytes from another process did not decode.
+    #[error("{0} from another process is damaged, or comes from another build of the model")]
+    Corrupt(&'static str),
+    /// Something outside the handlers broke: serialization, `report`, a thread or the output.
+    #[error("{0}")]
+    Broken(String),
+}
+
+impl RunError {
+    pub(crate) fn unserializable(what: &str, error: &dyn fmt::Display) -> Self {
+        Self::Broken(format!("the model's {what} does not serialize: {error}"))
+    }
+}
+
+/// A stop or a failure, ordered by where it ends the run.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct Halt {
+    /// No event at or after this runs.
+    pub bound: Key,
+    pub cause: Key,
+    pub object: ObjectId,
+    pub failure: Option<String>,
+}
+
+/// What some of the nodes contribute to an [`Outcome`]. Parts merge in any order.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Part {
+    pub(crate) digest: u64,
+    pub(crate) summary: Summary,
+    pub(crate) statistics: Statistics,
+    pub(crate) halt: Option<Halt>,
+    pub(crate) sent_past_end: bool,
+    pub(crate) wall_s: f64,
+}
+
+impl Part {
+    /// The form in which a part travels between processes of one build.
+    pub fn encode(&self) -> Vec<u8> {
+        postcard::to_stdvec(self).expect("plain data serializes")
+    }
+
+    /// Reads what [`Self::encode`] wrote.
+    pub fn decode(bytes: &[u8]) -> Result<Self, RunError> {
+        postcard::from_bytes(bytes).map_err(|_| RunError::Corrupt("a worker's result"))
+    }
+
+    pub(crate) fn merge(mut self, other: Self) -> Self {
+        self.digest = self.digest.wrapping_add(other.digest);
+        self.summary.merge(&other.summary);
+        self.statistics.merge(&other.statistics);
+        self.halt = self.halt.into_iter().chain(other.halt).min();
+        self.sent_past_end |= other.sent_past_end;
+        self.wall_s = self.wall_s.max(other.wall_s);
+        self
+    }
+}

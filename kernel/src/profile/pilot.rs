@@ -1,0 +1,252 @@
+//! The pilot: the start of a sequential run, with every handler call timed and traced.
+
+use std::{
+    collections::{BTreeSet, HashMap, HashSet},
+    mem::{self, Discriminant},
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use super::{
+    Profile,
+    graph::{EventGraph, Vertex},
+};
+use crate::{
+    configuration::Configuration,
+    event::{Envelope, Tag},
+    handler::{Handler, Rules},
+    key::{Key, ObjectId},
+    model::{Class, Model},
+    object::{Object, heap_bytes},
+    outcome::{Failure, RunError},
+    queue::Queue,
+};
+
+/// The pilot ends at whichever of these comes first, if the run does not.
+const MOST_EVENTS: usize = 100_000;
+const LONGEST: Duration = Duration::from_millis(250);
+/// States are sized at about this many objects.
+const STATE_SAMPLES: usize = 256;
+
+struct Pilot<M: Model> {
+    handler: Handler<M>,
+    objects: Vec<Object<M::State>>,
+    /// Each event travels with the index of its parent.
+    queue: Queue<(Option<u32>, M::Event)>,
+    bound: Key,
+    graph: EventGraph,
+    groups: Vec<(&'static str, Discriminant<M::Event>)>,
+    classes: BTreeSet<Class>,
+    publishers: HashSet<ObjectId>,
+    state_bytes: usize,
+    now: u64,
+    windows: u64,
+    window_end: u64,
+    sends: u64,
+    zero_delays: u64,
+    total_delay: f64,
+}
+
+pub(crate) fn pilot<M: Model>(model: Arc<M>, rules: Rules) -> Result<Profile, RunError> {
+    let mut pilot = Pilot {
+        handler: Handler::new(model, rules),
+        objects: Vec::new(),
+        queue: Queue::new(),
+        bound: Key::MAX,
+        graph: EventGraph::default(),
+        groups: Vec::new(),
+        classes: BTreeSet::new(),
+        publishers: HashSet::new(),
+        state_bytes: 0,
+        now: 0,
+        windows: 0,
+        window_end: 0,
+        sends: 0,
+        zero_delays: 0,
+        total_delay: 0.0,
+    };
+    pilot.populate()?;
+    pilot.run()?;
+    Ok(pilot.into_profile())
+}
+
+/// What reading the clock twice adds to a measurement.
+fn clock_overhead() -> Duration {
+    (0..200)
+        .map(|_| Instant::now().elapsed())
+        .min()
+        .unwrap_or_default()
+}
+
+impl<M: Model> Pilot<M> {
+    fn populate(&mut self) -> Result<(), RunError> {
+        for id in (0..self.handler.rules.objects).map(ObjectId) {
+            if let Some(object) = self.handler.init(id) {
+                self.state_bytes += size_of_val(&object) + heap_bytes(&object.state);
+                self.objects.push(object);
+            }
+            self.apply_effects(id, Key::of_init(id), None)?;
+        }
+        Ok(())
+    }
+
+    fn run(&mut self) -> Result<(), RunError> {
+        let overhead = clock_overhead();
+        let deadline = Instant::now() + LONGEST;
+        while let Some(Envelope {
+            key, slot, payload, ..
+        }) = self.queue.pop_before(&self.bound)
+        {
+            let (id, (parent, event)) = (ObjectId(slot), payload);
+            let began = Instant::now();
+            self.handler
+                .handle(id, &mut self.objects[id.index()], key, &event);
+            let ended = Instant::now();
+
+            let index = self.graph.events().len();
+            let cost = (ended - began).saturating_sub(overhead).as_nanos().max(1) as f64;
+            let group = self.group(id, &event);
+            self.graph.push(Vertex {
+                sender: key.sender(),
+                target: id,
+                parent,
+                group,
+                cost,
+            });
+            self.now = key.time;
+            if key.time >= self.window_end {
+                self.window_end = key.time.saturating_add(self.handler.rules.lookahead);
+                self.windows += 1;
+            }
+            self.apply_effects(id, key, Some(index as u32))?;
+            if index + 1 >= MOST_EVENTS || ended >= deadline {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn group(&mut self, id: ObjectId, event: &M::Event) -> usize {
+        let group = (self.handler.model.kind(id), mem::discriminant(event));
+        self.groups
+            .iter()
+            .position(|known| *known == group)
+            .unwrap_or_else(|| {
+                self.groups.push(group);
+                self.groups.len() - 1
+            })
+    }
+
+    fn apply_effects(
+        &mut self,
+        id: ObjectId,
+        key: Key,
+        index: Option<u32>,
+    ) -> Result<(), RunError> {
+        let Handler {
+            model,
+            rules,
+            effects,
+        } = &mut self.handler;
+        if let Some(message) = effects.failure.take() {
+            let time = rules.clock.seconds(key.time);
+            return Err(Failure {
+                object: id,
+                kind: model.kind(id),
+                time,
+                message,
+            }
+            .into());
+        }
+        if effects.stop {
+            self.bound = self.bound.min(rules.stop_bound(key));
+        }
+        for sent in effects.sends.drain(..) {
+            if index.is_some() {
+                self.sends += 1;
+                self.zero_delays += u64::from(sent.key.time == key.time);
+                self.total_delay += rules.clock.seconds(sent.key.time - key.time);
+            }
+            let payload = (index, sent.payload);
+            self.queue.push(Envelope {
+                key: sent.key,
+                slot: sent.target.0,
+                tag: Tag::FIRST,
+                payload,
+            });
+        }
+        effects.clear();
+        if let Some(class) = self.objects[id.index()].vitals.class() {
+            self.classes.insert(class);
+            self.publishers.insert(id);
+        }
+        let pending = self.queue.len();
+        let limit = Configuration::DEFAULT_MEMORY;
+        if (self.state_bytes + pending * size_of::<Envelope<M::Event>>()) as u64 > limit {
+            let objects = self.objects.len();
+            let cause = format!("the pilot run has {objects} objects and {pending} events pending");
+            return Err(RunError::Memory { limit, cause });
+        }
+        Ok(())
+    }
+
+    fn into_profile(mut self) -> Profile {
+        self.graph.trim_outliers();
+        let Handler { model, rules, .. } = &self.handler;
+        let events = self.graph.events().len() as f64;
+        let objects = f64::from(rules.objects);
+        let mean = |total: f64, count: f64| if count > 0.0 { total / count } else { 0.0 };
+
+        let mut kinds: Vec<(&'static str, u32)> = Vec::new();
+        for kind in (0..rules.objects).map(|id| model.kind(ObjectId(id))) {
+            match kinds.iter_mut().find(|(known, _)| *known == kind) {
+                Some((_, count)) => *count += 1,
+                None => kinds.push((kind, 1)),
+            }
+        }
+        let mut handled: HashMap<ObjectId, u64> = HashMap::new();
+        for event in self.graph.events() {
+            *handled.entry(event.target).or_default() += 1;
+        }
+        let squares = handled.values().map(|count| count * count).sum::<u64>() as f64;
+        let variance = mean(squares - events * events / objects, objects - 1.0);
+        let subscribers: HashSet<ObjectId> = self
+            .classes
+            .iter()
+            .flat_map(|class| model.subscribers(*class))
+            .collect();
+        // An odd stride does not fall in step with kinds that alternate.
+        let sample = self
+            .objects
+            .iter()
+            .step_by((self.objects.len() / STATE_SAMPLES) | 1);
+        let samples = sample.len() as f64;
+        let heap: usize = sample.map(|object| heap_bytes(&object.state)).sum();
+
+        let finished = self.queue.next_key() >= self.bound;
+        let remaining = rules.end as f64 / self.now as f64;
+        Profile {
+            objects: rules.objects,
+            kinds,
+            publishers: self.publishers.len() as u32,
+            subscribers: subscribers.len() as u32,
+            events: events as u64,
+            span: rules.clock.seconds(self.now),
+            expected_events: if finished || self.now == 0 {
+                events
+            } else {
+                events * remaining
+            },
+            events_per_object: events / objects,
+            events_per_object_deviation: variance.max(0.0).sqrt(),
+            critical_path: self.graph.critical_path(),
+            event_ns: mean(self.graph.total_cost(), events),
+            state_bytes: size_of::<M::State>() as f64 + mean(heap as f64, samples),
+            lookahead: rules.clock.seconds(rules.lookahead),
+            mean_delay: mean(self.total_delay, self.sends as f64),
+            events_per_window: mean(events, self.windows as f64).max(1.0),
+            zero_delay_share: mean(self.zero_delays as f64, self.sends as f64),
+            graph: Arc::new(self.graph),
+        }
+    }
+}

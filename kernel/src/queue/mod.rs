@@ -1,0 +1,192 @@
+//! The pending events of one node, in key order, at amortized constant cost for any delays.
+//!
+//! Events wait unsorted in a radix [wheel](wheel). The earliest few hundred are taken out together
+//! and [sorted](sort) into the *front*. The *fence* is the front's last key: everything in the
+//! wheel is above it, and an event that arrives at or below it goes to a small heap, the *late*
+//! events. There is no bucket width to tune, because the wheel splits whatever is crowded.
+//!
+//! A cancelled event stays where it is. Its identity waits in a second heap, and the two are
+//! dropped together when they reach the head, so cancelling needs no search.
+
+mod sort;
+#[cfg(test)]
+mod tests;
+mod wheel;
+
+use std::{
+    cmp::{Ordering, Reverse},
+    collections::BinaryHeap,
+};
+
+use self::{sort::Sorter, wheel::Wheel};
+use crate::{
+    event::{Envelope, Tag},
+    key::Key,
+};
+
+/// How many more late events than front events are borne before the fence is drawn again.
+const LATE_SLACK: usize = 48;
+
+pub(crate) struct Queue<E> {
+    /// Descending, so that the next event is the last.
+    front: Vec<Envelope<E>>,
+    late: BinaryHeap<Earliest<E>>,
+    fence: Key,
+    wheel: Wheel<E>,
+    sorter: Sorter<E>,
+    cancelled: BinaryHeap<Reverse<(Key, Tag)>>,
+}
+
+impl<E> Queue<E> {
+    pub fn new() -> Self {
+        Self {
+            front: Vec::new(),
+            late: BinaryHeap::new(),
+            fence: Key::MIN,
+            wheel: Wheel::new(),
+            sorter: Sorter::new(),
+            cancelled: BinaryHeap::new(),
+        }
+    }
+
+    /// Events held, cancelled ones included.
+    pub fn len(&self) -> usize {
+        self.front.len() + self.late.len() + self.wheel.len()
+    }
+
+    /// The events in no order, cancelled ones included.
+    pub fn iter(&self) -> impl Iterator<Item = &Envelope<E>> {
+        let late = self.late.iter().map(|late| &late.0);
+        self.front.iter().chain(late).chain(self.wheel.iter())
+    }
+
+    #[inline(always)]
+    pub fn push(&mut self, event: Envelope<E>) {
+        if event.key > self.fence {
+            self.wheel.push(event);
+        } else {
+            self.push_late(event);
+        }
+    }
+
+    /// Cancels an event that is in the queue.
+    pub fn cancel(&mut self, identity: (Key, Tag)) {
+        self.cancelled.push(Reverse(identity));
+    }
+
+    /// The least key, or [`Key::MAX`] if there are no events.
+    pub fn next_key(&mut self) -> Key {
+        self.head().map_or(Key::MAX, |(key, _)| key)
+    }
+
+    /// Takes the next event if its key is below `bound`.
+    #[inline(always)]
+    pub fn pop_before(&mut self, bound: &Key) -> Option<Envelope<E>> {
+        if let Some(next) = self.front.last()
+            && next.key.time < bound.time
+            && (self.late.peek()).is_none_or(|late| next.key.time < late.0.key.time)
+            && (self.cancelled.peek()).is_none_or(|first| next.key.time < first.0.0.time)
+        {
+            return self.front.pop();
+        }
+        self.pop_carefully(bound)
+    }
+
+    /// The event that is likely to come `distance` pops from now.
+    #[inline(always)]
+    pub fn upcoming(&self, distance: usize) -> Option<&Envelope<E>> {
+        self.front.get(self.front.len().wrapping_sub(distance))
+    }
+
+    #[inline(never)]
+    fn pop_carefully(&mut self, bound: &Key) -> Option<Envelope<E>> {
+        let (_, source) = self.head().filter(|(key, _)| key < bound)?;
+        self.take(source)
+    }
+
+    /// Finds the next event that is not cancelled.
+    #[inline]
+    fn head(&mut self) -> Option<(Key, Source)> {
+        loop {
+            let front = self.front.last().map(Envelope::identity);
+            let late = self.late.peek().map(|late| late.0.identity());
+            let (identity, source) = match (front, late) {
+                (Some(front), Some(late)) if late < front => (late, Source::Late),
+                (Some(front), _) => (front, Source::Front),
+                (None, Some(late)) => (late, Source::Late),
+                (None, None) if self.wheel.len() == 0 => return None,
+                (None, None) => {
+                    self.refill();
+                    continue;
+                }
+            };
+            if self.cancelled.peek() != Some(&Reverse(identity)) {
+                return Some((identity.0, source));
+            }
+            self.cancelled.pop();
+            self.take(source);
+        }
+    }
+
+    #[inline]
+    fn take(&mut self, source: Source) -> Option<Envelope<E>> {
+        match source {
+            Source::Front => self.front.pop(),
+            Source::Late => self.late.pop().map(|late| late.0),
+        }
+    }
+
+    #[inline(never)]
+    fn refill(&mut self) {
+        self.wheel.take_earliest(|chunk| self.sorter.add(chunk));
+        self.sorter.sort_into(&mut self.front);
+        self.fence = self.front[0].key;
+    }
+
+    #[inline(never)]
+    fn push_late(&mut self, event: Envelope<E>) {
+        self.late.push(Earliest(event));
+        if self.late.len() > self.front.len() + LATE_SLACK {
+            // The fence is too far ahead, as when a far-off timer was the only event for a while.
+            let late = self.late.drain().map(|late| late.0);
+            self.front.extend(late);
+            let earliest = self.front.iter().map(|event| event.key.time).min();
+            self.wheel.turn_back(earliest.unwrap_or(u64::MAX));
+            self.front
+                .drain(..)
+                .for_each(|event| self.wheel.push(event));
+            self.refill();
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Source {
+    Front,
+    Late,
+}
+
+/// Orders a max-heap with the earliest event on top.
+struct Earliest<E>(Envelope<E>);
+
+impl<E> Ord for Earliest<E> {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        other.0.identity().cmp(&self.0.identity())
+    }
+}
+
+impl<E> PartialOrd for Earliest<E> {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl<E> PartialEq for Earliest<E> {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl<E> Eq for Earliest<E> {}

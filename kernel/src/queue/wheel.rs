@@ -1,0 +1,171 @@
+//! A hierarchical timing wheel over the eight bytes of a timestamp.
+//!
+//! The cursor is at or below every time in the wheel. An event's level is the highest byte in
+//! which its time differs from the cursor, and its bucket is that byte's value. Buckets in index
+//! order therefore hold ascending, disjoint ranges of time.
+//!
+//! Buckets are lists of fixed-size chunks from a shared pool, so a steady run does not allocate
+//! and memory follows the number of events.
+
+use std::mem;
+
+use crate::event::Envelope;
+
+const RADIX: usize = 256;
+const BUCKETS: usize = 8 * RADIX;
+const CHUNK: usize = 32;
+/// A bucket with more events than this is spread over the levels below it and not sorted whole.
+const CROWDED: usize = 1024;
+/// Sparse buckets are taken together until they give this many events.
+const ENOUGH: usize = 128;
+
+type Chunk<E> = Vec<Envelope<E>>;
+
+pub(super) struct Wheel<E> {
+    cursor: u64,
+    len: usize,
+    /// The chunk being filled for each bucket. It has no capacity while the bucket is empty.
+    open: Box<[Chunk<E>; BUCKETS]>,
+    closed: Box<[Vec<Chunk<E>>; BUCKETS]>,
+    occupied: Bitmap,
+    pool: Vec<Chunk<E>>,
+}
+
+impl<E> Wheel<E> {
+    pub fn new() -> Self {
+        Self {
+            cursor: 0,
+            len: 0,
+            open: Box::new([const { Vec::new() }; BUCKETS]),
+            closed: Box::new([const { Vec::new() }; BUCKETS]),
+            occupied: Bitmap::default(),
+            pool: Vec::new(),
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Envelope<E>> {
+        self.open
+            .iter()
+            .chain(self.closed.iter().flatten())
+            .flatten()
+    }
+
+    #[inline(always)]
+    fn bucket_of(&self, time: u64) -> usize {
+        let shift = ((time ^ self.cursor) | 1).ilog2() & !7;
+        (shift as usize * (RADIX / 8) + (time >> shift) as usize % RADIX) % BUCKETS
+    }
+
+    /// The event's time must be at or above the cursor.
+    #[inline(always)]
+    pub fn push(&mut self, event: Envelope<E>) {
+        debug_assert!(event.key.time >= self.cursor);
+        let bucket = self.bucket_of(event.key.time);
+        self.len += 1;
+        let open = &mut self.open[bucket];
+        if open.len() < open.capacity() {
+            open.push(event);
+        } else {
+            self.open_chunk(bucket).push(event);
+        }
+    }
+
+    #[inline(never)]
+    fn open_chunk(&mut self, bucket: usize) -> &mut Chunk<E> {
+        let fresh = self.pool.pop().unwrap_or_else(|| Vec::with_capacity(CHUNK));
+        let full = mem::replace(&mut self.open[bucket], fresh);
+        if !full.is_empty() {
+            self.closed[bucket].push(full);
+        }
+        self.occupied.set(bucket);
+        &mut self.open[bucket]
+    }
+
+    /// Hands the earliest events to `sink`, which must empty each chunk. Every event left behind
+    /// has a later time.
+    pub fn take_earliest(&mut self, mut sink: impl FnMut(&mut Chunk<E>)) {
+        // Taking a large share of a small queue would make most new events late.
+        let wanted = (self.len / 16).clamp(1, ENOUGH);
+        let (mut taken, mut level) = (0, 0);
+        while taken < wanted
+            && let Some(bucket) = self.occupied.first()
+        {
+            let crowded = self.closed[bucket].len() >= CROWDED / CHUNK;
+            if taken > 0 && (crowded || bucket / RADIX != level) {
+                break;
+            }
+            level = bucket / RADIX;
+            let shift = 8 * level;
+            self.cursor = (self.cursor >> shift & !0xff | (bucket % RADIX) as u64) << shift;
+            self.empty(bucket, |wheel, mut chunk| {
+                wheel.len -= chunk.len();
+                if crowded && level > 0 {
+                    chunk.drain(..).for_each(|event| wheel.push(event));
+                } else {
+                    taken += chunk.len();
+                    sink(&mut chunk);
+                }
+                wheel.pool.push(chunk);
+            });
+        }
+    }
+
+    /// Moves the cursor back to `time`, if that is earlier.
+    pub fn turn_back(&mut self, time: u64) {
+        if time >= self.cursor {
+            return;
+        }
+        // Seen from the new cursor, all the levels below the old one's bucket are inside it.
+        let old = mem::replace(&mut self.cursor, time);
+        let home = self.bucket_of(old);
+        while let Some(bucket) = self.occupied.first().filter(|at| at / RADIX < home / RADIX) {
+            self.empty(bucket, |wheel, chunk| wheel.closed[home].push(chunk));
+            self.occupied.set(home);
+        }
+    }
+
+    #[inline]
+    fn empty(&mut self, bucket: usize, mut each: impl FnMut(&mut Self, Chunk<E>)) {
+        self.occupied.clear(bucket);
+        let mut closed = mem::take(&mut self.closed[bucket]);
+        let open = Some(mem::take(&mut self.open[bucket])).filter(|open| !open.is_empty());
+        for chunk in closed.drain(..).chain(open) {
+            each(self, chunk);
+        }
+        // A long list is not kept, or in time every bucket would own one.
+        if closed.capacity() <= 2 * CROWDED / CHUNK {
+            self.closed[bucket] = closed;
+        }
+    }
+}
+
+/// Which buckets hold events.
+#[derive(Default)]
+struct Bitmap {
+    words: [u64; BUCKETS / 64],
+    nonzero: u32,
+}
+
+impl Bitmap {
+    #[inline]
+    fn set(&mut self, bit: usize) {
+        self.words[bit / 64] |= 1 << (bit % 64);
+        self.nonzero |= 1 << (bit / 64);
+    }
+
+    #[inline]
+    fn clear(&mut self, bit: usize) {
+        self.words[bit / 64] &= !(1 << (bit % 64));
+        self.nonzero &= !(u32::from(self.words[bit / 64] == 0) << (bit / 64));
+    }
+
+    #[inline]
+    fn first(&self) -> Option<usize> {
+        let word = self.nonzero.trailing_zeros() as usize;
+        Some(word * 64 + self.words.get(word)?.trailing_zeros() as usize)
+    }
+}

@@ -1,0 +1,101 @@
+//! The five schemes, as policies over the one node engine.
+//!
+//! A policy answers three questions: may I run the next events, may their messages leave, and is
+//! it time for GVT. The engine asks once per slice of events, so a policy costs nothing per event.
+//! A node that cannot go on always asks for GVT, whatever its policy says.
+
+mod btb;
+mod btw;
+mod buckets;
+mod seq;
+mod tw;
+
+use crate::{
+    configuration::{Configuration, Scheme},
+    key::Key,
+};
+
+/// Real time between rounds at which progress and records still look continuous.
+const HEARTBEAT_NS: f64 = 20e6;
+
+/// What a policy knows of its node.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct View {
+    /// The least pending key.
+    pub next: Key,
+    /// The latest GVT for which every earlier message has arrived.
+    pub settled_gvt: Key,
+    /// No key executed here is higher.
+    pub high_water: Key,
+    /// The event horizon: the least key among the held messages.
+    pub horizon: Key,
+    /// This round's GVT can be no higher, whatever this node does.
+    pub ceiling: Key,
+    /// Whether another node is waiting for this one's report.
+    pub polled: bool,
+    /// Events executed and not yet committed.
+    pub ahead: usize,
+    /// Events executed since the last report.
+    pub executed: usize,
+    /// Messages received since the last report.
+    pub received: usize,
+    /// The driver's estimate of the real time that one event takes.
+    pub event_ns: f64,
+}
+
+impl View {
+    /// Whether the work since the last report has taken long enough that the user should see it.
+    fn heartbeat_is_due(&self) -> bool {
+        self.executed as f64 * self.event_ns >= HEARTBEAT_NS
+    }
+}
+
+/// Which events a node may run before it asks again.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Permit {
+    /// Only those with keys below this.
+    pub before: Key,
+    /// At most this many.
+    pub events: usize,
+    /// Whether messages to other nodes are held, and execution ends at the event horizon.
+    pub hold: bool,
+}
+
+impl Permit {
+    const FREE: Self = Self {
+        before: Key::MAX,
+        events: usize::MAX,
+        hold: false,
+    };
+}
+
+/// What one round of GVT brought a node.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Yield {
+    pub executed: usize,
+    pub rolled_back: usize,
+    /// Whether the node had events to run and was not allowed to.
+    pub throttled: bool,
+}
+
+pub(crate) trait Policy: Send {
+    /// Whether events may run before they are known to be safe, so that state must be saved.
+    fn is_optimistic(&self) -> bool;
+
+    fn permit(&self, view: &View) -> Permit;
+
+    fn wants_gvt(&self, view: &View) -> bool;
+
+    /// Called once a round.
+    fn adapt(&mut self, _round: &Yield) {}
+}
+
+pub(crate) fn policy(configuration: &Configuration, lookahead: u64) -> Box<dyn Policy> {
+    match configuration.scheme {
+        Scheme::Seq => Box::new(seq::Sequential),
+        Scheme::Buckets => Box::new(buckets::Buckets { lookahead }),
+        Scheme::Tw => Box::new(tw::TimeWarp::new()),
+        Scheme::Btb => Box::new(btb::BreathingBuckets),
+        Scheme::Btw => Box::new(btw::BreathingWarp(configuration.flow)),
+    }
+}
