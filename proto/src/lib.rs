@@ -1,9 +1,10 @@
 //! The gRPC API of Warpwise.
 //!
-//! [`v1`] is generated from the `.proto` files beside this crate, and [`Client`] connects to a
-//! coordinator.
+//! [`v1`] is generated from the `.proto` files beside this crate, [`convert`] maps its messages to
+//! the kernel's types and back, and [`Client`] connects to a coordinator.
 
 mod client;
+pub mod convert;
 pub mod transport;
 
 pub use client::Client;

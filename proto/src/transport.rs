@@ -3,10 +3,14 @@
 
 use std::{error::Error, io, net::SocketAddr, time::Duration};
 
-use tokio::{net::TcpListener, time::timeout};
+use tokio::{net::TcpListener, task::JoinHandle, time::timeout};
+use tokio_util::sync::CancellationToken;
 use tonic::{
     Code, Status,
-    transport::{Channel, Endpoint, Server, Uri, server::TcpIncoming},
+    transport::{
+        Channel, Endpoint, Server, Uri,
+        server::{Router, TcpIncoming},
+    },
 };
 use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
 
@@ -26,6 +30,8 @@ pub const PING_INTERVAL: Duration = Duration::from_secs(3);
 pub const PING_TIMEOUT: Duration = Duration::from_secs(12);
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(4);
+/// How long a stopping server waits for its clients to take their last messages.
+const GRACE: Duration = Duration::from_secs(1);
 const STREAM_WINDOW: u32 = 8 << 20;
 /// Far above a stream's window, so that streams which nobody reads do not starve the others.
 const CONNECTION_WINDOW: u32 = 1 << 30;
@@ -133,6 +139,37 @@ pub fn server() -> Server {
         .initial_stream_window_size(STREAM_WINDOW)
         .initial_connection_window_size(CONNECTION_WINDOW)
         .max_frame_size(HTTP2_FRAME_BYTES)
+}
+
+/// A server's task. Dropping it tells the server to stop.
+#[derive(Debug)]
+pub struct Serving {
+    stopping: CancellationToken,
+    task: JoinHandle<Result<(), tonic::transport::Error>>,
+}
+
+impl Serving {
+    /// Serves `incoming` until `stopping` is cancelled.
+    pub fn spawn(server: Router, incoming: TcpIncoming, stopping: CancellationToken) -> Self {
+        let stopped = stopping.clone().cancelled_owned();
+        let task = tokio::spawn(server.serve_with_incoming_shutdown(incoming, stopped));
+        Self { stopping, task }
+    }
+
+    /// Stops the server and frees its address, even if a client never reads its last message.
+    pub async fn stop(mut self) {
+        self.stopping.cancel();
+        if timeout(GRACE, &mut self.task).await.is_err() {
+            self.task.abort();
+            let _ = (&mut self.task).await;
+        }
+    }
+}
+
+impl Drop for Serving {
+    fn drop(&mut self) {
+        self.stopping.cancel();
+    }
 }
 
 /// What went wrong with a call, in words: the peer's message, or the transport's root cause.
