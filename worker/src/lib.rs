@@ -1,1 +1,24 @@
-//! The Warpwise worker daemon.
+//! The Warpwise worker: hosts nodes and joins them to other workers' nodes over gRPC.
+//!
+//! Nodes are plain OS threads. tokio only moves bytes, so a current-thread runtime is enough,
+//! provided that nothing else blocks it.
+//!
+//! ```no_run
+//! # async fn serve(catalog: warpwise_kernel::Catalog) -> Result<(), warpwise_worker::Error> {
+//! use warpwise_worker::{Options, Worker};
+//!
+//! let worker = Worker::start(catalog, Options::new("127.0.0.1:7070")).await?;
+//! let lost = worker.lost().await;
+//! worker.shutdown().await;
+//! # Err(lost) }
+//! ```
+
+mod batch;
+mod daemon;
+mod delay;
+mod hardware;
+mod link;
+mod service;
+mod share;
+
+pub use daemon::{Error, Options, Worker};

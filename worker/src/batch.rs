@@ -1,0 +1,167 @@
+//! Turns a link's outbox into batches of bounded size, and batches back into whole frames.
+//!
+//! Nothing waits for company: a batch is whatever queued up while the last one was being sent.
+
+use std::{
+    pin::Pin,
+    task::{Context, Poll, ready},
+};
+
+use tokio::sync::mpsc::UnboundedReceiver;
+use tokio_stream::Stream;
+use warpwise_proto::{
+    transport::PIECE_BYTES,
+    v1::{Batch, Frame},
+};
+
+/// An upper bound on what a frame takes on the wire beside its bytes.
+const FRAME_OVERHEAD: usize = 32;
+
+/// What a link can be asked to send.
+pub(crate) enum Outgoing {
+    Frame(Frame),
+    Ping,
+    Pong,
+    /// Ends the stream.
+    Close,
+}
+
+/// The sending half of a link.
+pub(crate) struct Batches {
+    outbox: UnboundedReceiver<Outgoing>,
+    /// A frame too large for one batch, and how many of its bytes have left.
+    oversized: Option<(Frame, usize)>,
+}
+
+impl Batches {
+    pub(crate) fn new(outbox: UnboundedReceiver<Outgoing>) -> Self {
+        Self {
+            outbox,
+            oversized: None,
+        }
+    }
+
+    fn next_piece(&mut self) -> Option<Frame> {
+        let (frame, sent) = self.oversized.take()?;
+        let end = frame.bytes.len().min(sent + PIECE_BYTES);
+        let piece = Frame {
+            run: frame.run,
+            node: frame.node,
+            bytes: frame.bytes[sent..end].to_vec(),
+            continued: end < frame.bytes.len(),
+        };
+        if piece.continued {
+            self.oversized = Some((frame, end));
+        }
+        Some(piece)
+    }
+}
+
+impl Stream for Batches {
+    type Item = Batch;
+
+    fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Batch>> {
+        let mut batch = Batch::default();
+        if let Some(piece) = self.next_piece() {
+            batch.frames.push(piece);
+            return Poll::Ready(Some(batch));
+        }
+        let mut next = ready!(self.outbox.poll_recv(cx));
+        if next.is_none() {
+            return Poll::Ready(None);
+        }
+        let mut size = 0;
+        while let Some(outgoing) = next {
+            match outgoing {
+                Outgoing::Frame(frame) if frame.bytes.len() > PIECE_BYTES => {
+                    self.oversized = Some((frame, 0));
+                    batch.frames.extend(self.next_piece());
+                    break;
+                }
+                Outgoing::Frame(frame) => {
+                    size += frame.bytes.len() + FRAME_OVERHEAD;
+                    batch.frames.push(frame);
+                }
+                Outgoing::Ping => batch.ping = true,
+                Outgoing::Pong => batch.pong = true,
+                Outgoing::Close => return Poll::Ready(None),
+            }
+            if size >= PIECE_BYTES {
+                break;
+            }
+            next = self.outbox.try_recv().ok();
+        }
+        Poll::Ready(Some(batch))
+    }
+}
+
+/// Joins the pieces of frames that [`Batches`] cut.
+#[derive(Default)]
+pub(crate) struct Reassembly {
+    partial: Option<Frame>,
+}
+
+impl Reassembly {
+    /// Takes the link's next piece, and returns the frame that it completes.
+    pub(crate) fn push(&mut self, mut piece: Frame) -> Option<Frame> {
+        if let Some(mut head) = self.partial.take() {
+            head.bytes.append(&mut piece.bytes);
+            piece.bytes = head.bytes;
+        }
+        if piece.continued {
+            self.partial = Some(piece);
+            return None;
+        }
+        Some(piece)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use prost::Message;
+    use tokio::sync::mpsc;
+    use tokio_stream::StreamExt;
+
+    use super::*;
+
+    fn frames(sizes: &[usize]) -> Vec<Frame> {
+        let frame = |(node, &size)| Frame {
+            run: u64::MAX,
+            node,
+            bytes: (0..size).map(|i| (i % 251) as u8).collect(),
+            continued: false,
+        };
+        (0..).zip(sizes).map(frame).collect()
+    }
+
+    async fn batched(frames: &[Frame]) -> Vec<Batch> {
+        let (outbox, queued) = mpsc::unbounded_channel();
+        for frame in frames {
+            assert!(outbox.send(Outgoing::Frame(frame.clone())).is_ok());
+        }
+        drop(outbox);
+        Batches::new(queued).collect().await
+    }
+
+    #[tokio::test]
+    async fn waiting_frames_leave_in_one_batch() {
+        let sent = frames(&[100; 500]);
+        let batches = batched(&sent).await;
+        assert_eq!(batches.len(), 1);
+        assert_eq!(batches[0].frames, sent);
+    }
+
+    #[tokio::test]
+    async fn frames_of_any_size_arrive_whole_and_in_order_in_bounded_batches() {
+        const MAX: usize = PIECE_BYTES;
+        let sent = frames(&[0, 7, MAX - 100, 5 * MAX + 1, 3, MAX, MAX + 1, 2 * MAX, 1]);
+        let batches = batched(&sent).await;
+        let largest = batches.iter().map(Message::encoded_len).max().unwrap();
+        assert!(largest <= 2 * MAX + FRAME_OVERHEAD, "{largest}");
+
+        let mut reassembly = Reassembly::default();
+        let pieces = batches.into_iter().flat_map(|batch| batch.frames);
+        let received: Vec<_> = pieces.filter_map(|piece| reassembly.push(piece)).collect();
+        assert!(received == sent);
+    }
+}

@@ -1,0 +1,65 @@
+//! Emulates a slow network: everything arrives a fixed time later, in order, at any rate.
+
+use std::{
+    io,
+    sync::mpsc,
+    thread::{self, Scope},
+    time::{Duration, Instant},
+};
+
+/// Holds each item for a fixed time. Items travel side by side, as on a long wire, so the delay
+/// costs no throughput.
+///
+/// It has a thread of its own because tokio's timers round up to whole milliseconds. The thread
+/// ends once the line is dropped and the items in it have arrived.
+pub(crate) struct DelayLine<T> {
+    delay: Duration,
+    wire: mpsc::Sender<(Instant, T)>,
+}
+
+impl<T: Send> DelayLine<T> {
+    pub(crate) fn spawn<'scope>(
+        scope: &'scope Scope<'scope, '_>,
+        delay: Duration,
+        mut arrive: impl FnMut(T) + Send + 'scope,
+    ) -> io::Result<Self>
+    where
+        T: 'scope,
+    {
+        let (wire, in_flight) = mpsc::channel::<(Instant, T)>();
+        thread::Builder::new()
+            .name("link-delay".to_owned())
+            .spawn_scoped(scope, move || {
+                for (due, item) in in_flight {
+                    thread::sleep(due.saturating_duration_since(Instant::now()));
+                    arrive(item);
+                }
+            })?;
+        Ok(Self { delay, wire })
+    }
+
+    pub(crate) fn send(&self, item: T) {
+        let _ = self.wire.send((Instant::now() + self.delay, item));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Delays served one after another would take more than half an hour.
+    #[test]
+    fn every_item_arrives_in_order_and_none_early() {
+        let delay = Duration::from_millis(20);
+        let mut arrived = Vec::new();
+        thread::scope(|scope| {
+            let line = DelayLine::spawn(scope, delay, |(number, sent): (u32, Instant)| {
+                assert!(sent.elapsed() >= delay);
+                arrived.push(number);
+            });
+            let line = line.unwrap();
+            (0..100_000).for_each(|number| line.send((number, Instant::now())));
+        });
+        assert!(arrived.into_iter().eq(0..100_000));
+    }
+}

@@ -1,0 +1,230 @@
+//! Hosts this worker's share of one run.
+//!
+//! The share runs on threads of its own while a task watches over it. Whatever ends that task,
+//! a broken link, the coordinator hanging up or the worker stopping, also cancels the share.
+
+use std::{io, sync::Arc, thread, time::Duration};
+
+use tokio::{
+    sync::{mpsc, oneshot},
+    task::{self, JoinSet},
+    time::{self, Instant, MissedTickBehavior},
+};
+use tonic::{Status, Streaming};
+use warpwise_kernel::{
+    Catalog, Configuration, RunError,
+    host::{Frame, Handle, Part, Peers, RecordBatch, Share},
+};
+use warpwise_proto::{
+    convert::{self, failed, invalid},
+    transport::PIECE_BYTES,
+    v1::{
+        self, Assignment, Peer, Piece, RunRequest, ShareCommand, ShareEvent,
+        share_command::Command, share_event::Event,
+    },
+};
+
+use crate::{
+    delay::DelayLine,
+    link::{Link, Links},
+};
+
+const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
+
+type Events = mpsc::Sender<Result<ShareEvent, Status>>;
+
+/// Serves one call of `Host.RunShare`.
+pub(crate) async fn host(
+    catalog: Arc<Catalog>,
+    links: &Arc<Links>,
+    mut commands: Streaming<ShareCommand>,
+    events: &Events,
+) -> Result<(), Status> {
+    let Command::Assign(assignment) = next(&mut commands).await? else {
+        return Err(invalid("a share begins with its assignment"));
+    };
+    let Assignment {
+        run,
+        request,
+        peers,
+        index,
+    } = assignment;
+    let request = request.unwrap_or_default();
+    let delay = convert::link_delay(request.link_delay_s)?;
+    let me = peers
+        .get(index as usize)
+        .ok_or_else(|| invalid("the assignment omits this worker"))?;
+    let workers = peers.len();
+    let share = task::spawn_blocking(move || build(&catalog, request, index, workers)).await;
+    let share = share.map_err(|error| Status::aborted(error.to_string()))??;
+
+    let guard = CancelOnDrop(share.handle());
+    let (fault, mut faults) = mpsc::channel(1);
+    let handle = share.handle();
+    let _route = links.route(run, move |v1::Frame { node, bytes, .. }| {
+        if let Err(error) = handle.deliver(Frame { node, bytes }) {
+            let _ = fault.try_send(error);
+        }
+    });
+    for peer in peers.iter().filter(|peer| peer.id < me.id) {
+        links.open(me.id, peer).await?;
+    }
+    let _ = events.send(message(Event::Ready(v1::Ready {}))).await;
+    let Command::Start(_) = next(&mut commands).await? else {
+        return Err(invalid("a share is assigned only once"));
+    };
+
+    // Every worker is ready, so the links that the others open are here too.
+    let mut wires = Wires {
+        run,
+        links: Vec::new(),
+    };
+    let mut breaks = JoinSet::new();
+    for peer in &peers {
+        if peer.id == me.id {
+            wires.links.push(None);
+            continue;
+        }
+        let link = links
+            .get(peer.id)
+            .ok_or_else(|| lost_link(peer, "it closed at the start"))?;
+        wires.links.push(Some(Arc::clone(&link)));
+        let peer = peer.clone();
+        breaks.spawn(async move { lost_link(&peer, link.broken().await) });
+    }
+
+    let mut finished = launch(share, wires, delay, events.clone())?;
+    let mut ticks = time::interval_at(Instant::now() + PROGRESS_INTERVAL, PROGRESS_INTERVAL);
+    ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    loop {
+        tokio::select! {
+            biased;
+            finished = &mut finished => {
+                let panicked = |_| Status::aborted("the share's thread panicked");
+                return finished.map_err(panicked)?.map_err(failed);
+            }
+            Some(Ok(lost)) = breaks.join_next() => return Err(lost),
+            Some(error) = faults.recv() => return Err(failed(error)),
+            _ = ticks.tick() => drop(events.try_send(message(progress(&guard.0)))),
+        }
+    }
+}
+
+pub(crate) fn lost_link(peer: &Peer, cause: &str) -> Status {
+    Status::aborted(format!("lost the link to worker `{}`: {cause}", peer.name))
+}
+
+async fn next(commands: &mut Streaming<ShareCommand>) -> Result<Command, Status> {
+    let command = commands
+        .message()
+        .await?
+        .and_then(|message| message.command);
+    command.ok_or_else(|| Status::cancelled("the run was called off"))
+}
+
+fn build(
+    catalog: &Catalog,
+    request: RunRequest,
+    index: u32,
+    workers: usize,
+) -> Result<Share, Status> {
+    let configuration = Configuration::try_from(request.configuration.unwrap_or_default())?;
+    if configuration.layout.workers as usize != workers {
+        return Err(invalid("the assignment's workers do not match its layout"));
+    }
+    let simulation = catalog.load(&request.scenario.unwrap_or_default().into());
+    let share = simulation.and_then(|model| model.share(&configuration, index, request.records));
+    share.map_err(invalid)
+}
+
+/// Runs the share on a new thread, which sends its records and then its part to `events`.
+fn launch(
+    share: Share,
+    wires: Wires,
+    delay: Duration,
+    events: Events,
+) -> Result<oneshot::Receiver<Result<(), RunError>>, Status> {
+    let (finish, finished) = oneshot::channel();
+    let body = move || {
+        let part = run(share, &wires, delay, &events);
+        let _ = finish.send(part.map(|part| send_pieces(&events, &part.encode(), Event::Part)));
+    };
+    let thread = thread::Builder::new().name("share".to_owned()).spawn(body);
+    thread.map_err(|error| failed(no_thread(error)))?;
+    Ok(finished)
+}
+
+fn run(share: Share, wires: &Wires, delay: Duration, events: &Events) -> Result<Part, RunError> {
+    let mut sink = |batch: RecordBatch| {
+        send_pieces(events, &batch.encode(), Event::Records);
+    };
+    if delay.is_zero() {
+        return share.run(wires, &mut sink);
+    }
+    thread::scope(|scope| {
+        let line = DelayLine::spawn(scope, delay, |(worker, frame)| wires.send(worker, frame));
+        share.run(&line.map_err(no_thread)?, &mut sink)
+    })
+}
+
+fn no_thread(error: io::Error) -> RunError {
+    RunError::Broken(format!("cannot start a thread: {error}"))
+}
+
+/// Blocks while the coordinator is behind, which holds up the nodes in turn.
+fn send_pieces(events: &Events, bytes: &[u8], event: fn(Piece) -> Event) {
+    let mut pieces = bytes.chunks(PIECE_BYTES).peekable();
+    while let Some(bytes) = pieces.next() {
+        let piece = Piece {
+            bytes: bytes.to_vec(),
+            continued: pieces.peek().is_some(),
+        };
+        let _ = events.blocking_send(message(event(piece)));
+    }
+}
+
+fn progress(handle: &Handle) -> Event {
+    let progress = handle.progress();
+    Event::Progress(v1::Progress {
+        gvt: progress.gvt,
+        committed: progress.statistics.committed(),
+        ..v1::Progress::default()
+    })
+}
+
+fn message(event: Event) -> Result<ShareEvent, Status> {
+    Ok(ShareEvent { event: Some(event) })
+}
+
+/// The links of one run, by worker index. This worker's own place is empty.
+struct Wires {
+    run: u64,
+    links: Vec<Option<Arc<Link>>>,
+}
+
+impl Peers for Wires {
+    fn send(&self, worker: u32, Frame { node, bytes }: Frame) {
+        let link = self.links[worker as usize].as_ref();
+        link.expect("a worker's own nodes talk through memory")
+            .send(v1::Frame {
+                run: self.run,
+                node,
+                bytes,
+                continued: false,
+            });
+    }
+}
+
+impl Peers for DelayLine<(u32, Frame)> {
+    fn send(&self, worker: u32, frame: Frame) {
+        DelayLine::send(self, (worker, frame));
+    }
+}
+
+struct CancelOnDrop(Handle);
+
+impl Drop for CancelOnDrop {
+    fn drop(&mut self) {
+        self.0.cancel();
+    }
+}
