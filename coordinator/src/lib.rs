@@ -1,1 +1,29 @@
-//! The Warpwise coordinator: membership, runs, sweeps and the registry.
+//! The Warpwise coordinator: membership, runs, sweeps and the registry, served over gRPC.
+//!
+//! Each concern is an actor that owns its state behind a bounded mailbox: membership, each run,
+//! the sweep queue, the store and the trainer. The coordinator is never on an event's path.
+//!
+//! ```no_run
+//! # async fn serve(catalog: warpwise_kernel::Catalog) -> Result<(), warpwise_coordinator::Error> {
+//! use warpwise_coordinator::{Coordinator, Data, Options};
+//!
+//! let options = Options::new(Data::Exclusive("lab".into()));
+//! let coordinator = Coordinator::start(catalog, options).await?;
+//! println!("listening on {}", coordinator.address());
+//! coordinator.shutdown().await;
+//! # Ok(()) }
+//! ```
+
+mod actor;
+mod advice;
+mod daemon;
+mod lab;
+mod membership;
+mod run;
+mod service;
+mod store;
+mod sweep;
+mod trainer;
+
+pub use daemon::{Coordinator, Error, Options};
+pub use store::{Data, StoreError};

@@ -1,0 +1,194 @@
+//! Brings the advisor what it needs, a pilot run, the live cluster and a stored network, and
+//! turns its answers into messages.
+
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
+
+use tonic::Status;
+use warpwise_advisor::{
+    self as advisor, Advisor, Candidate, Choice, Cluster, Features, Fixed, Weights, Worker,
+};
+use warpwise_kernel::{Layout, Placement, Profile, Scheme, Simulation};
+use warpwise_proto::{
+    convert::{self, failed, invalid},
+    v1,
+};
+
+use crate::{
+    actor,
+    lab::Lab,
+    membership::{self, Member},
+    store::Store,
+};
+
+/// What the model's source and a pilot run show of one scenario. It holds the pilot's event
+/// graph, so it is not kept for long.
+pub(crate) struct Study {
+    pub(crate) profile: Profile,
+    weights: Weights,
+}
+
+impl Study {
+    pub(crate) async fn of(simulation: Simulation) -> Result<Self, Status> {
+        actor::compute(move || {
+            let mut weights = Weights::default();
+            for source in simulation.source() {
+                weights.merge(Weights::parse(source).map_err(status)?);
+            }
+            let profile = simulation.profile().map_err(failed)?;
+            Ok(Self { profile, weights })
+        })
+        .await
+    }
+
+    pub(crate) fn features(&self, cluster: &Cluster, layout: &Layout) -> Result<Features, Status> {
+        Features::measure(&self.profile, &self.weights, layout, cluster).map_err(status)
+    }
+
+    pub(crate) fn candidates(
+        &self,
+        cluster: &Cluster,
+        fixed: &Fixed,
+    ) -> Result<Vec<Candidate>, Status> {
+        cluster
+            .candidates(&self.profile, &self.weights, fixed)
+            .map_err(status)
+    }
+}
+
+/// Describes `team`, measuring the links between its members if they have not been yet.
+pub(crate) async fn cluster(team: &[Arc<Member>], link_delay: Duration) -> Result<Cluster, Status> {
+    let worker = |member: &Arc<Member>| {
+        let hardware = member.hardware();
+        Worker {
+            machine: hardware.machine,
+            threads: member.info.threads,
+            cores: hardware.cores,
+            ghz: hardware.ghz,
+            ram_bytes: hardware.ram_bytes,
+        }
+    };
+    Ok(Cluster {
+        workers: team.iter().map(worker).collect(),
+        latency_s: membership::link_latency(team).await? + link_delay.as_secs_f64(),
+    })
+}
+
+/// Asks the active network for the best configuration on the registered workers, with the fields
+/// of `layout` that are set held fixed.
+pub(crate) async fn recommend(
+    lab: &Lab,
+    simulation: Simulation,
+    layout: v1::Layout,
+    link_delay: Duration,
+) -> Result<v1::Recommendation, Status> {
+    let least = Layout::try_from(layout)?;
+    let fixed = Fixed {
+        workers: layout.workers,
+        threads: layout.threads,
+        placement: convert::placement(layout.placement)?,
+    };
+    let network = Versioned::active(&lab.store).await?;
+    let mut team = lab.membership.team(least.workers as usize).await?;
+    if fixed.workers.is_none() {
+        team = lab.membership.list().await?;
+    }
+    let _untimed = lab.floor.share().await;
+    let cluster = cluster(&team, link_delay).await?;
+    let study = Study::of(simulation).await?;
+    actor::compute(move || network.rank(&study.candidates(&cluster, &fixed)?)).await
+}
+
+/// A network from the registry.
+pub(crate) struct Versioned {
+    pub(crate) version: u64,
+    pub(crate) advisor: Advisor,
+}
+
+impl Versioned {
+    pub(crate) async fn active(store: &Store) -> Result<Self, Status> {
+        let version = store.ask(|db| db.active_version()).await?.ok_or_else(|| {
+            Status::failed_precondition(
+                "no network has been trained yet; time some cases with `warpwise sweep run \
+                 PLAN.toml`, which trains one",
+            )
+        })?;
+        let weights = store.ask(move |db| db.weights(version)).await?;
+        let advisor = Advisor::from_bytes(&weights).map_err(status)?;
+        Ok(Self { version, advisor })
+    }
+
+    pub(crate) fn rank(&self, candidates: &[Candidate]) -> Result<v1::Recommendation, Status> {
+        let ranking = self.advisor.recommend(candidates).map_err(status)?;
+        let ranked =
+            |ranked: &Choice| choice(ranked.scheme, &ranked.layout, Some(ranked.expected_speedup));
+        Ok(v1::Recommendation {
+            best: Some(ranked(&ranking.best)),
+            alternatives: ranking.alternatives.iter().map(ranked).collect(),
+            probabilities: by_name(&ranking.probabilities),
+            familiar: ranking.familiar,
+            unfamiliar: ranking.unfamiliar.iter().map(|&name| name.into()).collect(),
+            network_version: self.version,
+        })
+    }
+
+    pub(crate) fn classify(&self, inputs: &[f64]) -> Result<v1::Recommendation, Status> {
+        let verdict = self.advisor.classify(inputs).map_err(status)?;
+        let named: BTreeMap<_, _> = Features::names().zip(inputs).collect();
+        let count = |name| (named[name].round() as u32).max(1);
+        let placement = if *named["block"] >= 0.5 {
+            Placement::Block
+        } else {
+            Placement::Scatter
+        };
+        let layout = Layout::new(count("workers"), count("threads_mean")).placed(placement);
+
+        let mut others: Vec<_> = verdict.probabilities.iter().collect();
+        others.retain(|&(&scheme, _)| scheme != verdict.scheme);
+        others.sort_by(|a, b| b.1.total_cmp(a.1));
+        Ok(v1::Recommendation {
+            best: Some(choice(verdict.scheme, &layout, None)),
+            alternatives: others
+                .iter()
+                .map(|other| choice(*other.0, &layout, None))
+                .collect(),
+            probabilities: by_name(&verdict.probabilities),
+            familiar: verdict.familiar,
+            unfamiliar: verdict.unfamiliar.iter().map(|&name| name.into()).collect(),
+            network_version: self.version,
+        })
+    }
+}
+
+pub(crate) fn named(features: &Features) -> Vec<v1::Feature> {
+    let feature = |(name, value): (&str, f64)| v1::Feature {
+        name: name.to_owned(),
+        value,
+    };
+    features.iter().map(feature).collect()
+}
+
+pub(crate) fn status(error: advisor::Error) -> Status {
+    use advisor::Error::{Feature, Format, Layout, NoCases, PaperLength, TooFewWorkers, Version};
+    match error {
+        PaperLength(_) | Feature { .. } | Layout(_) => invalid(error),
+        TooFewWorkers { .. } | NoCases | Format(_) | Version { .. } => {
+            Status::failed_precondition(error.to_string())
+        }
+        _ => Status::internal(error.to_string()),
+    }
+}
+
+fn choice(scheme: Scheme, layout: &Layout, expected_speedup: Option<f64>) -> v1::Choice {
+    v1::Choice {
+        scheme: v1::Scheme::from(scheme).into(),
+        workers: layout.workers,
+        threads: layout.threads,
+        placement: v1::Placement::from(&layout.placement).into(),
+        expected_speedup,
+    }
+}
+
+fn by_name(probabilities: &BTreeMap<Scheme, f64>) -> BTreeMap<String, f64> {
+    let entry = |(scheme, &probability): (&Scheme, _)| (scheme.to_string(), probability);
+    probabilities.iter().map(entry).collect()
+}

@@ -1,0 +1,104 @@
+//! A coordinator's life: open the registry, start the actors, serve, stop.
+
+use std::{net::SocketAddr, sync::Arc};
+
+use tokio::task::JoinHandle;
+use tokio_util::sync::CancellationToken;
+use warpwise_kernel::Catalog;
+use warpwise_proto::{
+    ListenError,
+    transport::{self, Serving},
+};
+
+use crate::{
+    lab::Lab,
+    service::Service,
+    store::{Data, Store, StoreError},
+    sweep::SweepQueue,
+};
+
+/// How to start a [`Coordinator`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// Where to listen, as `HOST:PORT`. By default a free port on loopback.
+    pub listen: String,
+    /// Where the registry lives.
+    pub data: Data,
+}
+
+impl Options {
+    /// The defaults for a coordinator with its registry in `data`.
+    pub fn new(data: Data) -> Self {
+        Self {
+            listen: "127.0.0.1:0".to_owned(),
+            data,
+        }
+    }
+}
+
+/// Why a coordinator could not start.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// It cannot listen.
+    #[error(transparent)]
+    Listen(#[from] ListenError),
+    /// It cannot open its registry.
+    #[error(transparent)]
+    Store(#[from] StoreError),
+}
+
+impl Error {
+    /// Whether the fault lies in the [`Options`] as written.
+    pub fn is_bad_input(&self) -> bool {
+        matches!(
+            self,
+            Self::Listen(ListenError::Address(_)) | Self::Store(StoreError::Folder { .. })
+        )
+    }
+}
+
+/// A coordinator, serving on the runtime that started it. Dropping it stops it.
+pub struct Coordinator {
+    address: SocketAddr,
+    serving: Serving,
+    sweeping: JoinHandle<()>,
+    store: Store,
+}
+
+impl Coordinator {
+    /// Starts a coordinator for the models of `catalog`. On return it takes clients and workers.
+    pub async fn start(catalog: Catalog, options: Options) -> Result<Self, Error> {
+        let (incoming, address) = transport::listen(&options.listen).await?;
+        let store = Store::open(options.data).await?;
+        let stopping = CancellationToken::new();
+        let lab = Lab::new(Arc::new(catalog), store.clone());
+        let (sweeps, sweeping) = SweepQueue::spawn(lab.clone(), stopping.clone());
+        let service = Service {
+            lab,
+            sweeps,
+            stopping: stopping.clone(),
+        };
+        let server = transport::server().add_routes(service.routes().await);
+        Ok(Self {
+            address,
+            serving: Serving::spawn(server, incoming, stopping),
+            sweeping,
+            store,
+        })
+    }
+
+    /// The address that it listens on.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// Cancels the runs, fails the unfinished sweeps and keeps their trials, lets the workers go,
+    /// and releases the address and the data folder.
+    pub async fn shutdown(self) {
+        self.serving.stop().await;
+        let _ = self.sweeping.await;
+        self.store.close().await;
+    }
+}

@@ -1,0 +1,223 @@
+//! One run: hands out the shares, starts them together, merges what they report.
+//!
+//! Its mailbox is the workers' streams, bounded by their flow control. Dropping a run hangs up on
+//! the workers, which cancels their shares.
+
+use std::{
+    mem,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+    },
+    time::Duration,
+};
+
+use tokio::{
+    sync::mpsc,
+    time::{self, Instant, MissedTickBehavior},
+};
+use tokio_stream::{StreamExt, StreamMap, StreamNotifyClose, wrappers::ReceiverStream};
+use tonic::{Status, Streaming};
+use warpwise_kernel::{
+    Configuration, Scenario, Simulation,
+    host::{Part, RecordBatch, RecordMerge},
+};
+use warpwise_proto::{
+    convert::failed,
+    transport::PIECE_BYTES,
+    v1::{
+        Assignment, Outcome, Piece, Progress, Records, RunEvent, RunRequest, ShareCommand,
+        ShareEvent, Start, run_event, share_command::Command, share_event::Event,
+    },
+};
+
+use crate::{actor::Outlet, membership::Member};
+
+const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
+
+/// Tags frames. Workers do not outlive their coordinator, so they never see a number twice.
+static NEXT_RUN: AtomicU64 = AtomicU64::new(1);
+
+/// What to run, and where. The configuration has been checked against the simulation.
+pub(crate) struct Order<'a> {
+    pub(crate) scenario: &'a Scenario,
+    pub(crate) simulation: &'a Simulation,
+    pub(crate) configuration: &'a Configuration,
+    pub(crate) link_delay: Duration,
+    pub(crate) records: bool,
+    pub(crate) team: &'a [Arc<Member>],
+}
+
+/// A run whose workers are all ready.
+pub(crate) struct Run<'a> {
+    order: Order<'a>,
+    shares: Vec<Share>,
+    streams: StreamMap<usize, StreamNotifyClose<Streaming<ShareEvent>>>,
+}
+
+/// What one worker has reported so far.
+struct Share {
+    commands: mpsc::Sender<ShareCommand>,
+    progress: Progress,
+    /// The pieces of a value that is still arriving.
+    pieces: Vec<u8>,
+}
+
+impl Share {
+    fn command(&self, command: Command) {
+        // There is room for both commands, and a worker that is gone shows on its stream.
+        let _ = self.commands.try_send(ShareCommand {
+            command: Some(command),
+        });
+    }
+
+    /// The whole value, if `piece` is its last.
+    fn join(&mut self, mut piece: Piece) -> Option<Vec<u8>> {
+        self.pieces.append(&mut piece.bytes);
+        (!piece.continued).then(|| mem::take(&mut self.pieces))
+    }
+}
+
+impl<'a> Run<'a> {
+    pub(crate) async fn prepare(order: Order<'a>) -> Result<Self, Status> {
+        let assignment = Assignment {
+            run: NEXT_RUN.fetch_add(1, Ordering::Relaxed),
+            request: Some(RunRequest {
+                scenario: Some(order.scenario.clone().into()),
+                configuration: Some(order.configuration.into()),
+                link_delay_s: order.link_delay.as_secs_f64(),
+                records: order.records,
+            }),
+            peers: order.team.iter().map(|member| member.peer()).collect(),
+            index: 0,
+        };
+        let (mut shares, mut streams) = (Vec::new(), StreamMap::new());
+        for (index, member) in order.team.iter().enumerate() {
+            let (commands, queued) = mpsc::channel(2);
+            let share = Share {
+                commands,
+                progress: Progress::default(),
+                pieces: Vec::new(),
+            };
+            share.command(Command::Assign(Assignment {
+                index: index as u32,
+                ..assignment.clone()
+            }));
+            let events = member.host().run_share(ReceiverStream::new(queued)).await;
+            let events = events.map_err(|status| member.blame(&status))?;
+            streams.insert(index, StreamNotifyClose::new(events.into_inner()));
+            shares.push(share);
+        }
+        let mut run = Self {
+            order,
+            shares,
+            streams,
+        };
+        // A worker says nothing but "ready" until it is started.
+        for _ in run.order.team {
+            run.next().await?;
+        }
+        Ok(run)
+    }
+
+    /// Starts the shares and follows them to the end, telling `client` of progress and records.
+    pub(crate) async fn finish(
+        mut self,
+        client: Option<&Outlet<RunEvent>>,
+    ) -> Result<Outcome, Status> {
+        let client = Client(client);
+        if self.order.records {
+            client
+                .records(&self.order.simulation.records_header())
+                .await?;
+        }
+        for share in &self.shares {
+            share.command(Command::Start(Start {}));
+        }
+        let start = Instant::now();
+        let mut ticks = time::interval_at(start + PROGRESS_INTERVAL, PROGRESS_INTERVAL);
+        ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        let mut merge = RecordMerge::new(self.shares.len());
+        let mut parts = Vec::new();
+        while !self.streams.is_empty() {
+            let (index, event) = tokio::select! {
+                next = self.next() => next?,
+                _ = ticks.tick() => {
+                    client.send(run_event::Event::Progress(self.progress(start))).await?;
+                    continue;
+                }
+            };
+            let share = &mut self.shares[index];
+            match event {
+                Event::Ready(_) => {}
+                Event::Progress(progress) => share.progress = progress,
+                Event::Records(piece) => {
+                    if let Some(bytes) = share.join(piece) {
+                        let batch = RecordBatch::decode(&bytes).map_err(failed)?;
+                        client.records(merge.push(index, batch).csv()).await?;
+                    }
+                }
+                Event::Part(piece) => {
+                    if let Some(bytes) = share.join(piece) {
+                        parts.push(Part::decode(&bytes).map_err(failed)?);
+                        self.retire(index);
+                    }
+                }
+            }
+        }
+        let outcome = self.order.simulation.conclude(parts).map_err(failed)?;
+        Ok(Outcome::new(self.order.configuration, outcome))
+    }
+
+    /// The next event of any share that has not finished.
+    async fn next(&mut self) -> Result<(usize, Event), Status> {
+        let next = self.streams.next().await;
+        let (index, message) = next.expect("a share that has not finished has a stream");
+        let hung_up = || Status::unavailable("it hung up before its share ended");
+        let event = match message {
+            Some(Ok(ShareEvent { event })) => event.ok_or_else(hung_up),
+            Some(Err(status)) => Err(status),
+            None => Err(hung_up()),
+        };
+        let event = event.map_err(|status| self.order.team[index].blame(&status))?;
+        Ok((index, event))
+    }
+
+    /// Reads a finished share's stream to its end. Dropping it would reset it, and HTTP/2 peers
+    /// take many resets for an attack.
+    fn retire(&mut self, index: usize) {
+        if let Some(mut stream) = self.streams.remove(&index) {
+            tokio::spawn(async move { while stream.next().await.is_some() {} });
+        }
+    }
+
+    fn progress(&self, start: Instant) -> Progress {
+        let all = || self.shares.iter().map(|share| share.progress);
+        Progress {
+            gvt: all().map(|progress| progress.gvt).fold(0.0, f64::max),
+            committed: all().map(|progress| progress.committed).sum(),
+            elapsed_s: start.elapsed().as_secs_f64(),
+        }
+    }
+}
+
+/// Whoever follows the run. Nobody follows a trial.
+struct Client<'a>(Option<&'a Outlet<RunEvent>>);
+
+impl Client<'_> {
+    async fn send(&self, event: run_event::Event) -> Result<(), Status> {
+        match self.0 {
+            Some(outlet) => outlet.send(RunEvent { event: Some(event) }).await,
+            None => Ok(()),
+        }
+    }
+
+    async fn records(&self, csv: &str) -> Result<(), Status> {
+        for piece in csv.as_bytes().chunks(PIECE_BYTES) {
+            let csv = piece.to_vec();
+            self.send(run_event::Event::Records(Records { csv }))
+                .await?;
+        }
+        Ok(())
+    }
+}

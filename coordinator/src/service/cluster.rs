@@ -1,0 +1,93 @@
+//! `Cluster` for clients and `Membership` for workers.
+
+use tokio::sync::mpsc;
+use tonic::{Request, Response, Status};
+use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
+use warpwise_kernel::Layout;
+use warpwise_proto::{
+    VERSION,
+    convert::invalid,
+    transport,
+    v1::{
+        ClusterStatus, GetStatusRequest, JoinRequest, Joined, WorkerInfo, cluster_server::Cluster,
+        host_server, membership_server::Membership,
+    },
+};
+
+use super::{Reply, Service, Stream};
+
+const LONGEST_NAME: usize = 100;
+
+#[tonic::async_trait]
+impl Cluster for Service {
+    async fn get_status(&self, _: Request<GetStatusRequest>) -> Reply<ClusterStatus> {
+        let members = self.lab.membership.list().await?;
+        Ok(Response::new(ClusterStatus {
+            version: VERSION.to_owned(),
+            workers: members.iter().map(|member| member.info.clone()).collect(),
+            network_version: self.lab.store.ask(|db| db.active_version()).await?,
+            models: self.lab.catalog.names().map(str::to_owned).collect(),
+        }))
+    }
+}
+
+#[tonic::async_trait]
+impl Membership for Service {
+    type JoinStream = Stream<Joined>;
+
+    async fn join(&self, request: Request<JoinRequest>) -> Reply<Self::JoinStream> {
+        let info = admissible(request.into_inner())?;
+        let role = "the advertised worker";
+        let channel = transport::dial(role, &info.address, host_server::SERVICE_NAME).await;
+        let channel = channel.map_err(|error| Status::failed_precondition(error.to_string()))?;
+        // The channel pings the worker while this call is open, which finds out a frozen one.
+        let mut health = HealthClient::new(channel.clone());
+        let pulse = health.watch(HealthCheckRequest::default()).await;
+        let mut pulse = pulse?.into_inner();
+
+        let (registration, stream) = mpsc::channel(1);
+        let (membership, stopping) = (self.lab.membership.clone(), self.stopping.clone());
+        tokio::spawn(async move {
+            let member = match membership.join(info, channel).await {
+                Ok(member) => member,
+                Err(refusal) => return drop(registration.send(Err(refusal)).await),
+            };
+            let name = &member.info.name;
+            tracing::info!(name, address = member.info.address, "worker joined");
+            let _ = registration.send(Ok(Joined { name: name.clone() })).await;
+            let silence = async { while let Ok(Some(_)) = pulse.message().await {} };
+            let silent = tokio::select! {
+                () = stopping.cancelled() => false,
+                () = registration.closed() => false,
+                () = silence => true,
+            };
+            membership.leave(member.id).await;
+            tracing::info!(name, "worker left");
+            if silent {
+                let dropped = Status::aborted("it had no answer from this worker and dropped it");
+                let _ = registration.send(Err(dropped)).await;
+            }
+        });
+        Ok(Response::new(stream.into()))
+    }
+}
+
+fn admissible(request: JoinRequest) -> Result<WorkerInfo, Status> {
+    if request.version != VERSION {
+        return Err(Status::failed_precondition(format!(
+            "the worker is Warpwise {} and the coordinator {VERSION}; run one version on both",
+            request.version
+        )));
+    }
+    let info = request.worker.unwrap_or_default();
+    if info.name.chars().count() > LONGEST_NAME || info.name.contains(char::is_control) {
+        return Err(invalid(format!(
+            "--name must be at most {LONGEST_NAME} characters, with no control characters"
+        )));
+    }
+    if !(1..=Layout::MAX_NODES).contains(&info.threads) {
+        let most = Layout::MAX_NODES;
+        return Err(invalid(format!("--threads must be from 1 to {most}")));
+    }
+    Ok(info)
+}

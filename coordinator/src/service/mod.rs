@@ -1,0 +1,113 @@
+//! The gRPC services: thin translations from calls to the actors' messages, a file each.
+
+mod cluster;
+mod registry;
+mod runs;
+mod sweeps;
+
+use std::sync::Arc;
+
+use tokio::sync::mpsc;
+use tokio_stream::wrappers::ReceiverStream;
+use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
+use tonic::{Response, Status, service::Routes};
+use tonic_health::ServingStatus;
+use warpwise_proto::{
+    DESCRIPTORS,
+    transport::MAX_REQUEST_BYTES,
+    v1::{
+        advisor_server::{self, AdvisorServer},
+        cluster_server::{self, ClusterServer},
+        membership_server::MembershipServer,
+        registry_server::{self, RegistryServer},
+        runs_server::{self, RunsServer},
+        sweeps_server::{self, SweepsServer},
+    },
+};
+
+use crate::{
+    actor::{self, Outlet},
+    lab::Lab,
+    sweep::SweepQueue,
+};
+
+/// Messages that may wait for a client before their producer has to.
+const AHEAD_OF_CLIENT: usize = 4;
+
+const PUBLIC_SERVICES: [&str; 5] = [
+    advisor_server::SERVICE_NAME,
+    cluster_server::SERVICE_NAME,
+    registry_server::SERVICE_NAME,
+    runs_server::SERVICE_NAME,
+    sweeps_server::SERVICE_NAME,
+];
+
+type Reply<T> = Result<Response<T>, Status>;
+type Stream<T> = ReceiverStream<Result<T, Status>>;
+
+/// Implements every service of the coordinator.
+pub(crate) struct Service {
+    pub(crate) lab: Lab,
+    pub(crate) sweeps: SweepQueue,
+    pub(crate) stopping: CancellationToken,
+}
+
+impl Service {
+    /// The services, with health and both versions of reflection.
+    pub(crate) async fn routes(self) -> Routes {
+        let (health, health_service) = tonic_health::server::health_reporter();
+        for name in PUBLIC_SERVICES {
+            health
+                .set_service_status(name, ServingStatus::Serving)
+                .await;
+        }
+        let reflection = || {
+            let builder = tonic_reflection::server::Builder::configure()
+                .register_encoded_file_descriptor_set(DESCRIPTORS)
+                .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+                .with_service_name("grpc.health.v1.Health");
+            (PUBLIC_SERVICES.into_iter()).fold(builder, |all, name| all.with_service_name(name))
+        };
+        let generated = "the descriptors are generated at build time";
+        let this = Arc::new(self);
+        let advisor = AdvisorServer::from_arc(this.clone());
+        let runs = RunsServer::from_arc(this.clone());
+        let sweeps = SweepsServer::from_arc(this.clone());
+        Routes::new(health_service)
+            .add_service(reflection().build_v1().expect(generated))
+            .add_service(reflection().build_v1alpha().expect(generated))
+            .add_service(advisor.max_decoding_message_size(MAX_REQUEST_BYTES))
+            .add_service(runs.max_decoding_message_size(MAX_REQUEST_BYTES))
+            .add_service(sweeps.max_decoding_message_size(MAX_REQUEST_BYTES))
+            .add_service(ClusterServer::from_arc(this.clone()))
+            .add_service(RegistryServer::from_arc(this.clone()))
+            .add_service(MembershipServer::from_arc(this))
+    }
+
+    /// Answers with the messages that `produce` sends, and then its error if it has one. The
+    /// producer is dropped when the client goes away or the coordinator stops.
+    fn stream<T, F>(&self, produce: impl FnOnce(Outlet<T>) -> F) -> Reply<Stream<T>>
+    where
+        T: Send + 'static,
+        F: Future<Output = Result<(), Status>> + Send + 'static,
+    {
+        let (sender, stream) = mpsc::channel(AHEAD_OF_CLIENT);
+        let producer = produce(Outlet(sender.clone()));
+        let stopping = self.stopping.clone();
+        tokio::spawn(async move {
+            let produced = tokio::select! {
+                biased;
+                () = stopping.cancelled() => Err(actor::stopping()),
+                () = sender.closed() => return,
+                // On a task of its own, so that a panic ends the stream with an error.
+                produced = AbortOnDropHandle::new(tokio::spawn(producer)) => {
+                    produced.unwrap_or_else(|error| Err(Status::internal(error.to_string())))
+                }
+            };
+            if let Err(status) = produced {
+                let _ = sender.send(Err(status)).await;
+            }
+        });
+        Ok(Response::new(stream.into()))
+    }
+}

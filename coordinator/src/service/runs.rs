@@ -1,0 +1,124 @@
+//! `Runs` and `Advisor`: everything that is asked about one scenario.
+
+use tonic::{Request, Response, Status};
+use warpwise_kernel::{Configuration, Layout, Scenario};
+use warpwise_proto::{
+    convert::{self, invalid},
+    v1::{
+        self, ProfileRequest, ProfileResponse, RecommendRequest, Recommendation, RunEvent,
+        RunRequest, RunStarted, advisor_server::Advisor, recommend_request::Question,
+        run_event::Event, runs_server::Runs,
+    },
+};
+
+use super::{Reply, Service, Stream};
+use crate::{
+    actor::Outlet,
+    advice::{self, Study, Versioned},
+    lab::Lab,
+    run::{Order, Run},
+};
+
+#[tonic::async_trait]
+impl Runs for Service {
+    type RunStream = Stream<RunEvent>;
+
+    async fn run(&self, request: Request<RunRequest>) -> Reply<Self::RunStream> {
+        self.stream(|client| run(self.lab.clone(), request.into_inner(), client))
+    }
+
+    async fn profile(&self, request: Request<ProfileRequest>) -> Reply<ProfileResponse> {
+        let request = request.into_inner();
+        let layout = Layout::try_from(request.layout.unwrap_or_default())?;
+        let link_delay = convert::link_delay(request.link_delay_s)?;
+        let simulation = self.lab.load(required(request.scenario)?).await?;
+        let team = self.lab.membership.team(layout.workers as usize).await?;
+
+        let _untimed = self.lab.floor.share().await;
+        let cluster = advice::cluster(&team, link_delay).await?;
+        let study = Study::of(simulation).await?;
+        let features = study.features(&cluster, &layout)?;
+        Ok(Response::new(ProfileResponse {
+            paper: features.paper().into(),
+            features: advice::named(&features),
+            critical_path: study.profile.critical_path,
+            theoretical_speedup: study.profile.theoretical_speedup(),
+        }))
+    }
+}
+
+#[tonic::async_trait]
+impl Advisor for Service {
+    async fn recommend(&self, request: Request<RecommendRequest>) -> Reply<Recommendation> {
+        let request = request.into_inner();
+        let recommendation = match request.question {
+            Some(Question::Scenario(scenario)) => {
+                let link_delay = convert::link_delay(request.link_delay_s)?;
+                let simulation = self.lab.load(scenario.into()).await?;
+                let layout = request.layout.unwrap_or_default();
+                advice::recommend(&self.lab, simulation, layout, link_delay).await
+            }
+            Some(Question::Paper(paper)) => {
+                let network = Versioned::active(&self.lab.store).await?;
+                network.classify(&paper.values)
+            }
+            None => Err(invalid(
+                "the request asks nothing; set `scenario` or `paper`",
+            )),
+        };
+        recommendation.map(Response::new)
+    }
+}
+
+async fn run(lab: Lab, request: RunRequest, client: Outlet<RunEvent>) -> Result<(), Status> {
+    let scenario = required(request.scenario)?;
+    let link_delay = convert::link_delay(request.link_delay_s)?;
+    let simulation = lab.load(scenario.clone()).await?;
+
+    let mut wanted = request.configuration.unwrap_or_default();
+    let mut recommendation = None;
+    if convert::scheme(wanted.scheme)?.is_none() {
+        let fixed = wanted.layout.unwrap_or_default();
+        let advice = advice::recommend(&lab, simulation.clone(), fixed, link_delay).await?;
+        let best = advice.best.unwrap_or_default();
+        wanted.scheme = best.scheme;
+        wanted.layout = Some(v1::Layout {
+            workers: Some(best.workers),
+            threads: Some(best.threads),
+            placement: best.placement,
+        });
+        recommendation = Some(advice);
+    }
+    let configuration = Configuration::try_from(wanted)?;
+    simulation.check(&configuration).map_err(invalid)?;
+
+    let _untimed = lab.floor.share().await;
+    let team = lab
+        .membership
+        .team(configuration.layout.workers as usize)
+        .await?;
+    let order = Order {
+        scenario: &scenario,
+        simulation: &simulation,
+        configuration: &configuration,
+        link_delay,
+        records: request.records,
+        team: &team,
+    };
+    let run = Run::prepare(order).await?;
+    let tell = |event| client.send(RunEvent { event: Some(event) });
+    let started = RunStarted {
+        configuration: Some((&configuration).into()),
+        workers: team.iter().map(|member| member.info.name.clone()).collect(),
+        recommendation,
+        end: Some(simulation.end()),
+    };
+    tell(Event::Started(started)).await?;
+    let outcome = run.finish(Some(&client)).await?;
+    tell(Event::Outcome(outcome)).await
+}
+
+fn required(scenario: Option<v1::Scenario>) -> Result<Scenario, Status> {
+    let scenario = scenario.ok_or_else(|| invalid("the request has no `scenario`"))?;
+    Ok(scenario.into())
+}

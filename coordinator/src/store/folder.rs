@@ -1,0 +1,117 @@
+//! Opens the registry in a data folder: who may, and in which schema.
+
+use std::{
+    fs::{self, File, TryLockError},
+    path::{Path, PathBuf},
+    thread,
+    time::Duration,
+};
+
+use rusqlite::{Connection, TransactionBehavior};
+
+use super::{Database, StoreError};
+
+const SCHEMA_VERSION: i64 = 1;
+
+/// How long a write waits for that of another process, under [`Data::Shared`].
+const BUSY_TIMEOUT: Duration = Duration::from_secs(60);
+
+/// Another command holds the folder alone for a moment while it opens the registry.
+const LOCK_ATTEMPTS: u32 = 150;
+const LOCK_PAUSE: Duration = Duration::from_millis(20);
+
+/// Where a coordinator keeps its sweeps, trials and networks.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Data {
+    /// In this folder, which nobody else may open meanwhile. For a daemon.
+    Exclusive(PathBuf),
+    /// In this folder, beside other coordinators that open it as `Shared`. For one that lives
+    /// only as long as a command, so that commands can run side by side.
+    Shared(PathBuf),
+    /// Nowhere: the registry starts empty and ends with the coordinator.
+    Memory,
+}
+
+impl Data {
+    pub(super) fn open(&self) -> Result<Database, StoreError> {
+        let (folder, shared) = match self {
+            Self::Exclusive(folder) => (folder, false),
+            Self::Shared(folder) => (folder, true),
+            Self::Memory => return connect(Path::new(":memory:"), true),
+        };
+        let unusable = |cause| StoreError::Folder {
+            path: folder.clone(),
+            cause,
+        };
+        let acquired = |attempt| match attempt {
+            Ok(()) => Ok(true),
+            Err(TryLockError::WouldBlock) => Ok(false),
+            Err(TryLockError::Error(cause)) => Err(unusable(cause)),
+        };
+        fs::create_dir_all(folder).map_err(unusable)?;
+        let lock = File::create(folder.join("registry.lock")).map_err(unusable)?;
+        let path = folder.join("registry.sqlite");
+
+        if acquired(lock.try_lock())? {
+            let mut database = connect(&path, true)?;
+            if !shared {
+                database._lock = Some(lock);
+                return Ok(database);
+            }
+            drop(database);
+            lock.unlock().map_err(unusable)?;
+        }
+        if shared {
+            for _ in 0..LOCK_ATTEMPTS {
+                if acquired(lock.try_lock_shared())? {
+                    let mut database = connect(&path, false)?;
+                    database._lock = Some(lock);
+                    return Ok(database);
+                }
+                thread::sleep(LOCK_PAUSE);
+            }
+        }
+        Err(StoreError::InUse(folder.clone()))
+    }
+}
+
+/// Whoever opens the registry `alone` knows that a sweep which has not ended was interrupted.
+fn connect(path: &Path, alone: bool) -> Result<Database, StoreError> {
+    let damaged = |cause: rusqlite::Error| StoreError::Database {
+        path: path.to_owned(),
+        cause: cause.to_string(),
+    };
+    let mut connection = Connection::open(path).map_err(damaged)?;
+    connection.busy_timeout(BUSY_TIMEOUT).map_err(damaged)?;
+    connection.set_transaction_behavior(TransactionBehavior::Immediate);
+    let found = migrate(&mut connection).map_err(damaged)?;
+    if found != SCHEMA_VERSION {
+        let path = path.to_owned();
+        return Err(StoreError::Version { path, found });
+    }
+    connection
+        .execute_batch("PRAGMA journal_mode = WAL; PRAGMA foreign_keys = ON;")
+        .map_err(damaged)?;
+    let database = Database {
+        connection,
+        _lock: None,
+    };
+    if alone {
+        database.fail_interrupted_sweeps().map_err(damaged)?;
+    }
+    Ok(database)
+}
+
+/// Gives an empty database the schema, and returns the database's schema version.
+fn migrate(connection: &mut Connection) -> rusqlite::Result<i64> {
+    let transaction = connection.transaction()?;
+    let found = transaction.pragma_query_value(None, "user_version", |row| row.get(0))?;
+    if found != 0 {
+        return Ok(found);
+    }
+    transaction.execute_batch(include_str!("schema.sql"))?;
+    transaction.pragma_update(None, "user_version", SCHEMA_VERSION)?;
+    transaction.commit()?;
+    Ok(SCHEMA_VERSION)
+}

@@ -1,0 +1,41 @@
+-- Version 1. A BLOB named for a message holds that message of the package warpwise.v1.
+
+CREATE TABLE sweeps (
+    id           INTEGER PRIMARY KEY,
+    name         TEXT    NOT NULL,
+    state        TEXT    NOT NULL,
+    error        TEXT    NOT NULL DEFAULT '',
+    trials_total INTEGER NOT NULL,
+    created      INTEGER NOT NULL DEFAULT (unixepoch()),
+    plan         BLOB    NOT NULL
+) STRICT;
+
+CREATE TABLE trials (
+    id       INTEGER PRIMARY KEY,
+    sweep_id INTEGER NOT NULL REFERENCES sweeps,
+    failed   INTEGER NOT NULL,
+    ended    INTEGER NOT NULL DEFAULT (unixepoch()),
+    trial    BLOB    NOT NULL
+) STRICT;
+CREATE INDEX trials_by_sweep ON trials (sweep_id, id, failed);
+
+CREATE TABLE networks (
+    version  INTEGER PRIMARY KEY,
+    active   INTEGER NOT NULL DEFAULT 0,
+    sweep_id INTEGER UNIQUE REFERENCES sweeps,
+    cases    INTEGER NOT NULL,
+    trials   INTEGER NOT NULL,
+    seed     INTEGER NOT NULL,
+    created  INTEGER NOT NULL DEFAULT (unixepoch()),
+    report   TEXT    NOT NULL,
+    -- In the advisor's own versioned format.
+    weights  BLOB    NOT NULL
+) STRICT;
+CREATE UNIQUE INDEX one_active_network ON networks (active) WHERE active;
+
+CREATE TABLE recommendations (
+    sweep_id       INTEGER NOT NULL REFERENCES sweeps,
+    scenario_index INTEGER NOT NULL,
+    recommendation BLOB    NOT NULL,
+    PRIMARY KEY (sweep_id, scenario_index)
+) STRICT;

@@ -1,0 +1,281 @@
+//! Expands a plan's axes into scenarios and cases, and checks every one of them.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    time::Duration,
+};
+
+use prost::Message;
+use tonic::Status;
+use warpwise_kernel::{Catalog, Configuration, Flow, Layout, Scenario, Scheme};
+use warpwise_proto::{
+    convert::{self, invalid},
+    v1::{self, Grid, Plan},
+};
+
+const MAX_TRIALS: usize = 100_000;
+const MAX_SCENARIO_BYTES: usize = 256 << 20;
+
+/// Everything that a sweep will time.
+pub(super) struct Schedule {
+    pub(super) repeats: u32,
+    pub(super) subjects: Vec<Subject>,
+}
+
+/// One scenario and the cases in which it is timed.
+pub(super) struct Subject {
+    /// With the seed of repeat 0.
+    pub(super) scenario: Scenario,
+    /// The parallel schemes that apply.
+    pub(super) schemes: Vec<Scheme>,
+    pub(super) cases: BTreeSet<Case>,
+}
+
+/// What a scenario is timed on.
+#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Case {
+    pub(super) layout: Layout,
+    pub(super) link_delay: Duration,
+    flow: Flow,
+}
+
+impl Case {
+    pub(super) fn under(&self, scheme: Scheme) -> Configuration {
+        let mut configuration = Configuration::new(scheme, self.layout.clone());
+        configuration.flow = self.flow;
+        configuration
+    }
+}
+
+impl Schedule {
+    pub(super) fn new(plan: &Plan, catalog: &Catalog) -> Result<Self, Status> {
+        let repeats = plan.repeats.unwrap_or(1);
+        if repeats == 0 {
+            return Err(invalid("`repeats` is 0: give 1 or more"));
+        }
+        if plan.grids.is_empty() {
+            return Err(invalid("the plan has no case: give at least one"));
+        }
+        let mut expansion = Expansion {
+            catalog,
+            seed: plan.seed,
+            schedule: Self {
+                repeats,
+                subjects: Vec::new(),
+            },
+            known: BTreeMap::new(),
+            bytes: 0,
+            trials: 0,
+        };
+        for (number, grid) in (1..).zip(&plan.grids) {
+            let place = |status: Status| invalid(format!("case {number}: {}", status.message()));
+            expansion.add(grid).map_err(place)?;
+        }
+        Ok(expansion.schedule)
+    }
+
+    pub(super) fn trials(&self) -> u32 {
+        self.repeats * self.subjects.iter().map(Subject::trials).sum::<usize>() as u32
+    }
+
+    /// The most workers that any case needs.
+    pub(super) fn workers(&self) -> usize {
+        self.subjects
+            .iter()
+            .map(Subject::workers)
+            .max()
+            .unwrap_or(1)
+    }
+}
+
+impl Subject {
+    /// In one repeat.
+    fn trials(&self) -> usize {
+        1 + self.cases.len() * self.schemes.len()
+    }
+
+    pub(super) fn workers(&self) -> usize {
+        let workers = self.cases.iter().map(|case| case.layout.workers);
+        workers.max().unwrap_or(1) as usize
+    }
+}
+
+struct Expansion<'a> {
+    catalog: &'a Catalog,
+    seed: Option<u64>,
+    schedule: Schedule,
+    /// The place of each subject, by its encoded scenario.
+    known: BTreeMap<Vec<u8>, usize>,
+    bytes: usize,
+    /// In one repeat.
+    trials: usize,
+}
+
+impl Expansion<'_> {
+    fn add(&mut self, grid: &Grid) -> Result<(), Status> {
+        let cases = cases(grid)?;
+        let settings = grid
+            .settings
+            .iter()
+            .map(|(name, axis)| (name, axis.values.len()));
+        let files = grid
+            .files
+            .iter()
+            .map(|(name, axis)| (name, axis.values.len()));
+        let mut lengths = vec![grid.end.len().max(1)];
+        for (name, length) in settings.chain(files) {
+            if length == 0 {
+                return Err(invalid(format!(
+                    "`{name}` is an empty list: give it a value"
+                )));
+            }
+            lengths.push(length);
+        }
+        for point in points(lengths)? {
+            let mut at = point.into_iter();
+            let end = at.next().and_then(|index| grid.end.get(index)).copied();
+            let settings = grid.settings.iter().zip(&mut at);
+            let settings = settings
+                .map(|((name, axis), i)| (name.clone(), axis.values[i].clone()))
+                .collect();
+            let files = grid.files.iter().zip(at);
+            let files = files
+                .map(|((name, axis), i)| (name.clone(), axis.values[i].clone()))
+                .collect();
+            let model = grid.model.clone();
+            self.add_scenario(
+                v1::Scenario {
+                    model,
+                    end,
+                    seed: self.seed,
+                    settings,
+                    files,
+                },
+                &cases,
+            )?;
+        }
+        Ok(())
+    }
+
+    fn add_scenario(&mut self, scenario: v1::Scenario, cases: &[Case]) -> Result<(), Status> {
+        let key = scenario.encode_to_vec();
+        self.bytes += key.len();
+        if self.bytes > MAX_SCENARIO_BYTES {
+            let mib = MAX_SCENARIO_BYTES >> 20;
+            return Err(invalid(format!(
+                "the plan's scenarios hold more than {mib} MiB of input files in all: split it"
+            )));
+        }
+        let scenario = Scenario::from(scenario);
+        let simulation = self.catalog.load(&scenario).map_err(invalid)?;
+        let subjects = &mut self.schedule.subjects;
+        let place = *self.known.entry(key).or_insert_with(|| {
+            let applies = |&scheme: &Scheme| scheme != Scheme::Seq && simulation.supports(scheme);
+            subjects.push(Subject {
+                scenario,
+                schemes: Scheme::ALL.iter().copied().filter(applies).collect(),
+                cases: BTreeSet::new(),
+            });
+            self.trials += 1;
+            subjects.len() - 1
+        });
+        let subject = &mut subjects[place];
+        for case in cases {
+            if subject.cases.insert(case.clone()) {
+                for &scheme in &subject.schemes {
+                    simulation.check(&case.under(scheme)).map_err(invalid)?;
+                    self.trials += 1;
+                }
+            }
+        }
+        if self.trials.saturating_mul(self.schedule.repeats as usize) > MAX_TRIALS {
+            return Err(too_many());
+        }
+        Ok(())
+    }
+}
+
+fn cases(grid: &Grid) -> Result<Vec<Case>, Status> {
+    let lengths = [
+        grid.workers.len(),
+        grid.threads.len(),
+        grid.placement.len(),
+        grid.link_delay_s.len(),
+        grid.nrisk.len(),
+        grid.nopt.len(),
+        grid.ngvt.len(),
+    ];
+    let case = |at: Vec<usize>| {
+        let layout = Layout::try_from(v1::Layout {
+            workers: grid.workers.get(at[0]).copied(),
+            threads: grid.threads.get(at[1]).copied(),
+            placement: grid.placement.get(at[2]).copied().unwrap_or_default(),
+        })?;
+        let delay = convert::link_delay(grid.link_delay_s.get(at[3]).copied().unwrap_or(0.0))?;
+        let flow = v1::Flow {
+            nrisk: grid.nrisk.get(at[4]).copied(),
+            nopt: grid.nopt.get(at[5]).copied(),
+            ngvt: grid.ngvt.get(at[6]).copied(),
+        };
+        Ok(Case {
+            link_delay: if layout.workers > 1 {
+                delay
+            } else {
+                Duration::ZERO
+            },
+            layout,
+            flow: flow.into(),
+        })
+    };
+    points(lengths.map(|length| length.max(1)).into())?
+        .map(case)
+        .collect()
+}
+
+/// Every way to pick one index on each axis, the last axis turning fastest.
+fn points(lengths: Vec<usize>) -> Result<impl Iterator<Item = Vec<usize>>, Status> {
+    let count = lengths
+        .iter()
+        .try_fold(1_usize, |count, &length| count.checked_mul(length));
+    let count = count
+        .filter(|&count| count <= MAX_TRIALS)
+        .ok_or_else(too_many)?;
+    Ok((0..count).map(move |number| {
+        let mut stride = count;
+        let index = |&length: &usize| {
+            stride /= length;
+            number / stride % length
+        };
+        lengths.iter().map(index).collect()
+    }))
+}
+
+fn too_many() -> Status {
+    invalid(format!(
+        "the plan has more than {MAX_TRIALS} trials: shorten its lists, or split it"
+    ))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn points_are_every_combination_in_order() {
+        let all: Vec<_> = points(vec![2, 1, 3]).unwrap().collect();
+        let expected = [
+            [0, 0, 0],
+            [0, 0, 1],
+            [0, 0, 2],
+            [1, 0, 0],
+            [1, 0, 1],
+            [1, 0, 2],
+        ];
+        assert_eq!(all, expected);
+    }
+
+    #[test]
+    fn a_product_too_large_to_count_is_refused_before_it_is_built() {
+        assert!(points(vec![2; 200]).is_err());
+    }
+}
