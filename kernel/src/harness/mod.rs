@@ -1,1 +1,146 @@
-//! Harness.
+//! Runs any number of nodes on one thread under a seeded scheduler, so that a failure replays.
+//!
+//! Each seed makes a [random model](chaos) and a random configuration, and the answer must be that
+//! of the sequential run. `WARPWISE_SEEDS=A..B` picks the seeds.
+
+mod chaos;
+mod network;
+mod oracle;
+
+use std::ops::Range;
+
+use self::chaos::Chaos;
+pub(crate) use self::network::Network;
+use crate::{
+    Configuration, EndReason, Flow, Layout, Outcome, Placement, Rng, RunError, Scenario, Scheme,
+    Simulation, Statistics, handler::catch,
+};
+
+fn seeds() -> Range<u64> {
+    let Ok(text) = std::env::var("WARPWISE_SEEDS") else {
+        return 0..2_000;
+    };
+    let (first, end) = text.split_once("..").expect("WARPWISE_SEEDS=A..B");
+    first.parse().unwrap()..end.parse().unwrap()
+}
+
+fn random_configuration(rng: &mut Rng, scheme: Scheme) -> Configuration {
+    let placement = if rng.chance(0.5) {
+        Placement::Block
+    } else {
+        Placement::Scatter
+    };
+    let most = if rng.chance(0.5) { 4 } else { 16 };
+    let layout = Layout::new(1 + rng.below(most), 1).placed(placement);
+    let mut configuration = Configuration::new(scheme, layout);
+    configuration.flow = Flow::new(rng.below(12), 1 + rng.below(30), 1 + rng.below(20));
+    configuration.memory = rng.chance(0.3).then_some(Chaos::TIGHT_MEMORY);
+    configuration
+}
+
+/// Everything that must not depend on the configuration.
+fn answer(result: &Result<Outcome, RunError>) -> String {
+    match result {
+        Ok(Outcome {
+            digest,
+            end_reason,
+            summary,
+            statistics,
+            ..
+        }) => {
+            format!(
+                "{digest} {end_reason} {summary:?} {}",
+                statistics.committed()
+            )
+        }
+        Err(error) => error.to_string(),
+    }
+}
+
+/// Proof that the seeds reach what they are meant to.
+#[derive(Debug, Default)]
+struct Coverage {
+    statistics: Statistics,
+    endings: [u64; 3],
+    failures: u64,
+}
+
+fn check_seed(seed: u64, coverage: &mut Coverage) {
+    let scenario = Scenario::new("chaos").seed(seed);
+    let simulation = Simulation::new::<Chaos>(&scenario).unwrap();
+    let (expected, expected_records) =
+        Network::<Chaos>::new(&scenario, &Configuration::sequential(), seed).run();
+    assert_eq!(
+        expected_records,
+        oracle::records::<Chaos>(&scenario),
+        "seq against the oracle"
+    );
+    match &expected {
+        Ok(outcome) => match outcome.end_reason {
+            EndReason::EndTime => coverage.endings[0] += 1,
+            EndReason::Stopped => coverage.endings[1] += 1,
+            EndReason::Drained => coverage.endings[2] += 1,
+        },
+        Err(error) => {
+            assert!(matches!(error, RunError::Failed(_)), "{error}");
+            assert!(!error.to_string().contains(Chaos::SPECULATIVE), "{error}");
+            coverage.failures += 1;
+        }
+    }
+
+    let mut rng = Rng::new(seed, 1 << 40);
+    for &scheme in Scheme::ALL[1..]
+        .iter()
+        .filter(|scheme| simulation.supports(**scheme))
+    {
+        let configuration = random_configuration(&mut rng, scheme);
+        let run = || Network::<Chaos>::new(&scenario, &configuration, rng.bits()).run();
+        let (result, records) = catch(run).unwrap_or_else(|why| panic!("{configuration:?} {why}"));
+        assert_eq!(answer(&result), answer(&expected), "{configuration:?}");
+        assert!(
+            records == expected_records,
+            "the records differ under {configuration:?}"
+        );
+        let Ok(Outcome { statistics, .. }) = result else {
+            continue;
+        };
+        match scheme {
+            Scheme::Buckets => assert_eq!(statistics.rolled_back, 0),
+            Scheme::Btb => assert_eq!(statistics.antimessages, 0),
+            Scheme::Btw => assert!(statistics.most_ahead <= configuration.flow.nopt.into()),
+            Scheme::Seq | Scheme::Tw => assert_eq!(statistics.held, 0),
+        }
+        coverage.statistics.merge(&statistics);
+    }
+}
+
+#[test]
+fn every_scheme_agrees_with_seq_on_random_models() {
+    let mut coverage = Coverage::default();
+    for seed in seeds() {
+        if let Err(why) = catch(|| check_seed(seed, &mut coverage)) {
+            panic!("replay with WARPWISE_SEEDS={seed}..{}: {why}", seed + 1);
+        }
+    }
+    println!("{coverage:#?}");
+    if seeds().count() >= 1_000 {
+        let Coverage {
+            statistics,
+            endings,
+            failures,
+        } = coverage;
+        assert!(endings.iter().all(|count| *count >= 50) && failures >= 50);
+        let Statistics {
+            rollbacks,
+            antimessages,
+            held,
+            halts,
+            ..
+        } = statistics;
+        assert!(
+            [rollbacks, antimessages, held, halts]
+                .iter()
+                .all(|count| *count >= 10_000)
+        );
+    }
+}

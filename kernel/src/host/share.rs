@@ -192,11 +192,12 @@ impl<M: Model> Hosted<M> {
             let results = threads
                 .into_iter()
                 .map(|thread| thread.join().expect("panics are caught"));
-            results.fold(Ok(Part::default()), |whole, part| match (whole, part) {
-                (Ok(whole), Ok(part)) => Ok(whole.merge(part)),
-                // One node's error cancels the others, and is the one to report.
-                (Ok(_) | Err(RunError::Cancelled), Err(error)) | (Err(error), _) => Err(error),
-            })
+            let mut results: Vec<_> = results.collect();
+            // One node's error cancels the others, and is the one to report.
+            results.sort_by_key(|result| matches!(result, Err(RunError::Cancelled)));
+            results
+                .into_iter()
+                .try_fold(Part::default(), |whole, part| Ok(whole.merge(part?)))
         })
     }
 }

@@ -1,0 +1,168 @@
+//! The harness's driver: nodes of uneven speed, joined by FIFO links of uneven delay.
+//!
+//! It sees everything, so it checks each new GVT against the true least outstanding key.
+
+use std::{collections::VecDeque, sync::Arc};
+
+use crate::{
+    Configuration, Model, Outcome, Params, Rng, RunError, Scenario, Simulation,
+    handler::Rules,
+    key::Key,
+    message::Message,
+    node::{Node, Pace, Step},
+    partition::NodeId,
+    records::RecordMerge,
+};
+
+/// Far more turns than any test needs: a run that gets here is going round in circles.
+const MOST_TURNS: u64 = 20_000_000;
+
+struct Host<M: Model> {
+    node: Node<M>,
+    /// Messages with the turn at which each arrives, in that order.
+    inbox: VecDeque<(u64, Message<M::Event>)>,
+    /// When the latest message from each other node arrives. The next may not overtake it.
+    arrivals: Vec<u64>,
+    /// The chance that it uses a turn.
+    speed: f64,
+    last: Step,
+    gvt: Key,
+}
+
+pub(crate) struct Network<M: Model> {
+    simulation: Simulation,
+    hosts: Vec<Host<M>>,
+    rng: Rng,
+    turn: u64,
+    mean_delay: f64,
+    merge: RecordMerge,
+    records: String,
+    /// Reports, polls and verdicts sent.
+    pub gvt_messages: u64,
+}
+
+pub(super) fn build<M: Model>(scenario: &Scenario) -> (Arc<M>, Rules) {
+    let model = M::build(&mut Params::new(scenario)).unwrap();
+    let rules = Rules::new(&model, scenario).unwrap();
+    (Arc::new(model), rules)
+}
+
+impl<M: Model> Network<M> {
+    pub fn new(scenario: &Scenario, configuration: &Configuration, seed: u64) -> Self {
+        let (model, rules) = build::<M>(scenario);
+        let mut rng = Rng::new(seed, 0);
+        let nodes = configuration.effective_layout().nodes();
+        let host = |id| Host {
+            node: Node::new(
+                NodeId(id),
+                Arc::clone(&model),
+                rules.clone(),
+                configuration,
+                true,
+            ),
+            inbox: VecDeque::new(),
+            arrivals: vec![0; nodes as usize],
+            speed: if rng.chance(0.2) { 0.15 } else { 1.0 },
+            last: Step::Worked(0),
+            gvt: Key::MIN,
+        };
+        let hosts = (0..nodes).map(host).collect();
+        Self {
+            simulation: Simulation::new::<M>(scenario).unwrap(),
+            hosts,
+            mean_delay: [0.0, 1.0, 6.0][rng.below(3) as usize] * f64::from(nodes),
+            rng,
+            turn: 0,
+            merge: RecordMerge::new(nodes as usize),
+            records: String::new(),
+            gvt_messages: 0,
+        }
+    }
+
+    /// Runs to the end, and returns the outcome and the records.
+    pub fn run(&mut self) -> (Result<Outcome, RunError>, String) {
+        (self.drive(), std::mem::take(&mut self.records))
+    }
+
+    fn drive(&mut self) -> Result<Outcome, RunError> {
+        while self.hosts.iter().any(|host| host.last != Step::Finished) {
+            let can_go_on = |host: &Host<M>| match host.last {
+                Step::Worked(_) => true,
+                Step::Waiting => !host.inbox.is_empty(),
+                Step::Finished => false,
+            };
+            assert!(self.hosts.iter().any(can_go_on), "deadlock");
+            assert!(self.turn < MOST_TURNS, "livelock");
+            self.turn += 1;
+            let index = self.rng.below(self.hosts.len() as u32) as usize;
+            if self.rng.chance(self.hosts[index].speed) {
+                self.take_turn(index)?;
+            }
+        }
+        let parts = self.hosts.iter_mut().map(|host| host.node.conclude());
+        self.simulation
+            .conclude(parts.collect::<Result<Vec<_>, _>>()?)
+    }
+
+    fn take_turn(&mut self, index: usize) -> Result<(), RunError> {
+        let host = &mut self.hosts[index];
+        let mut awake = matches!(host.last, Step::Worked(_));
+        while let Some((_, message)) = host.inbox.pop_front_if(|(due, _)| *due <= self.turn) {
+            assert!(host.node.admits(&message));
+            host.node.receive(message);
+            awake = true;
+        }
+        // Like a thread, a waiting node does nothing until a message wakes it.
+        if !awake {
+            return Ok(());
+        }
+        let pace = Pace {
+            slice: 1 + self.rng.below(12) as usize,
+            event_ns: [10.0, 1e3, 5e6][self.rng.below(3) as usize],
+        };
+        host.last = host.node.step(pace)?;
+        let batch = host.node.records().take();
+        self.records.push_str(self.merge.push(index, batch).csv());
+        for (to, message) in host.node.transmits().collect::<Vec<_>>() {
+            self.post(index, to, message);
+        }
+        self.check_gvt(index);
+        Ok(())
+    }
+
+    fn post(&mut self, from: usize, to: NodeId, mut message: Message<M::Event>) {
+        self.gvt_messages += u64::from(!matches!(message, Message::Batch { .. }));
+        if self.rng.chance(0.2) {
+            message = postcard::from_bytes(&postcard::to_stdvec(&message).unwrap()).unwrap();
+        }
+        let host = &mut self.hosts[to.index()];
+        let stall = if self.rng.chance(0.02) { 20.0 } else { 1.0 };
+        let delay = self.rng.exponential(stall * self.mean_delay) as u64;
+        let due = host.arrivals[from].max(self.turn + delay);
+        host.arrivals[from] = due;
+        host.inbox.insert(
+            host.inbox.partition_point(|(other, _)| *other <= due),
+            (due, message),
+        );
+    }
+
+    fn check_gvt(&mut self, index: usize) {
+        let gvt = self.hosts[index].node.gvt();
+        let before = std::mem::replace(&mut self.hosts[index].gvt, gvt);
+        assert!(gvt >= before, "GVT fell");
+        if gvt == before {
+            return;
+        }
+        for host in &mut self.hosts {
+            assert!(
+                host.node.least_outstanding() >= gvt,
+                "GVT passed a pending event"
+            );
+            for (_, message) in &host.inbox {
+                if let Message::Batch { batch, .. } = message {
+                    assert!(batch.least() >= gvt, "GVT passed a message in flight");
+                }
+            }
+        }
+    }
+}
