@@ -1,1 +1,62 @@
-//! Warpwise.
+//! Warpwise runs one discrete-event model on many cores and machines, gives exactly the answer of
+//! a sequential run, and learns which synchronization scheme and layout is fastest.
+//!
+//! Implement [`Model`], name it in a one-line `main`, and your binary has the whole command line:
+//! `run`, `profile`, `sweep`, `recommend`, the coordinator and the worker.
+//!
+//! ```no_run
+//! use warpwise::{Catalog, Context, InputError, Model, ObjectId, Params, Summary};
+//!
+//! /// Gossips who each pass what they hear to someone else.
+//! struct Gossip {
+//!     people: u32,
+//! }
+//!
+//! impl Model for Gossip {
+//!     const NAME: &str = "gossip";
+//!     type State = u64; // rumours heard
+//!     type Event = ();
+//!     type Record = ();
+//!
+//!     fn build(params: &mut Params) -> Result<Self, InputError> {
+//!         let people = params.number("people", 1000, 1.., "People who talk")?;
+//!         Ok(Self { people })
+//!     }
+//!
+//!     fn objects(&self) -> u32 {
+//!         self.people
+//!     }
+//!
+//!     fn init(&self, cx: &mut Context<Self>) -> u64 {
+//!         cx.schedule(0.0, ());
+//!         0
+//!     }
+//!
+//!     fn handle(&self, heard: &mut u64, _: &(), cx: &mut Context<Self>) {
+//!         *heard += 1;
+//!         let (listener, delay) = (cx.rng().below(self.people), cx.rng().exponential(1.0));
+//!         cx.send(listener, delay, ());
+//!     }
+//!
+//!     fn report(&self, _: ObjectId, heard: &u64, summary: &mut Summary) {
+//!         summary.max("most_heard", *heard as f64);
+//!     }
+//! }
+//!
+//! fn main() -> std::process::ExitCode {
+//!     warpwise::main(Catalog::new().with::<Gossip>())
+//! }
+//! ```
+//!
+//! To run a model as a library call, as in a test, see [`Simulation`].
+
+mod cli;
+
+pub use cli::main;
+pub use warpwise_kernel::{
+    Catalog, Class, Configuration, Context, Data, Delay, Description, Digest, EndReason, Failure,
+    Flow, InputError, InputFile, Layout, Model, Notice, Number, ObjectId, Outcome, Parameter,
+    ParameterKind, Params, Placement, Profile, Rng, RunError, Scenario, Scheme, Simulation,
+    Statistics, Summary, Ticks, Traffic, input,
+};
+pub use warpwise_models::catalog as bundled;

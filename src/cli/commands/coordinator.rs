@@ -1,0 +1,33 @@
+//! `warpwise coordinator`
+
+use serde_json::json;
+use tokio::runtime::Builder;
+use warpwise_coordinator::{Coordinator, Data, Options};
+
+use crate::cli::error::Error;
+use crate::cli::session::{Session, block_on, log_to_stderr, stop_signal};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Where to listen; port 0 takes a free one
+    #[arg(long, value_name = "HOST:PORT", default_value = "127.0.0.1:7070")]
+    listen: String,
+}
+
+pub fn run(session: &Session, args: Args) -> Result<(), Error> {
+    log_to_stderr();
+    let mut options = Options::new(Data::Exclusive(session.data_folder()?));
+    options.listen = args.listen;
+    block_on(&mut Builder::new_multi_thread(), async {
+        let stop = stop_signal()?;
+        let coordinator = Coordinator::start(session.catalog.clone(), options).await?;
+        let address = coordinator.address().to_string();
+        session.format.print(
+            json!({ "address": address }),
+            format_args!("coordinator listening on {address}"),
+        )?;
+        stop.await;
+        coordinator.shutdown().await;
+        Ok(())
+    })
+}

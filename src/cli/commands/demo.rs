@@ -1,0 +1,170 @@
+//! `warpwise demo`: the whole loop on a cluster and a registry that it throws away afterwards.
+
+use serde_json::json;
+use warpwise_kernel::Scenario;
+use warpwise_proto::Client;
+use warpwise_proto::v1::{Configuration, Grid, Placement, Plan, RunRequest, Scheme, SettingAxis};
+
+use super::run::{Finished, follow};
+use super::sweep::{self, report};
+use crate::cli::error::Error;
+use crate::cli::output::note;
+use crate::cli::session::{Needs, Session};
+
+const WORKERS: u32 = 2;
+/// Enough of a delay between workers to show what each scheme makes of a slow network.
+const SLOW_LINK_S: f64 = 0.002;
+
+pub fn run(session: &Session) -> Result<(), Error> {
+    for model in ["phold", "radar"] {
+        session.catalog.describe(model).map_err(|_| {
+            Error::Input("the demo needs the bundled models; build on `warpwise::bundled()`".into())
+        })?;
+    }
+    let folder = tempfile::tempdir()
+        .map_err(|error| Error::Failed(format!("cannot make a temporary folder: {error}")))?;
+    let session = Session {
+        catalog: session.catalog.clone(),
+        format: session.format,
+        coordinator: None,
+        data: Some(folder.path().to_owned()),
+    };
+    // The sweep does not time this one.
+    let unseen = Scenario::new("radar")
+        .set("aircraft", 64)
+        .set("pulses", 3000)
+        .end(160.0);
+
+    note(format_args!(
+        "[1/4] starting a coordinator and {WORKERS} worker processes"
+    ));
+    let needs = Needs::RegistryAndWorkers(WORKERS);
+    let (swept, pick, seq) = session.with_cluster(needs, async |client| {
+        note("[2/4] timing radar and PHOLD under every scheme, and training on the times");
+        let started = client.sweeps().start_sweep(plan()).await?.into_inner();
+        let swept = sweep::watch(client, &started).await?;
+        sweep::verdict(&swept)?;
+        note("[3/4] running the network's pick for a scenario that it has not seen");
+        let pick = run_under(Scheme::Auto, &unseen, client).await?;
+        note("[4/4] running that scenario sequentially, to compare");
+        Ok((swept, pick, run_under(Scheme::Seq, &unseen, client).await?))
+    })?;
+
+    let digest = &seq.outcome.digest;
+    if pick.outcome.digest != *digest {
+        let wrong = &pick.outcome.digest;
+        return Err(Error::Failed(format!(
+            "the pick's digest is {wrong}, but that of seq is {digest}"
+        )));
+    }
+    let speedup = seq.outcome.wall_s / pick.outcome.wall_s;
+    let text = format!(
+        "{}\n\nA new scenario: {}\n{}\nIt took {:.3} s against {:.3} s under seq, a speedup of \
+         {speedup:.2}, and gave the same digest, {digest}.",
+        report::to_text(&swept),
+        report::title(&unseen.clone().into()),
+        pick.recommendation
+            .as_ref()
+            .map(super::recommend::headline)
+            .unwrap_or_default(),
+        pick.outcome.wall_s,
+        seq.outcome.wall_s,
+    );
+    let json = json!({
+        "sweep": report::to_json(&swept),
+        "run": pick.to_json(&unseen, 0.0),
+        "seq": seq.to_json(&unseen, 0.0),
+        "speedup": speedup,
+    });
+    session.format.print(json, text)
+}
+
+async fn run_under(
+    scheme: Scheme,
+    scenario: &Scenario,
+    client: &Client,
+) -> Result<Finished, Error> {
+    let request = RunRequest {
+        scenario: Some(scenario.clone().into()),
+        configuration: Some(Configuration {
+            scheme: scheme.into(),
+            ..Configuration::default()
+        }),
+        ..RunRequest::default()
+    };
+    follow(client, request, None).await
+}
+
+/// For each model, a scenario whose events are worth spreading and one whose events are not, each
+/// on two threads, on two processes, and on two processes with a slow link.
+fn plan() -> Plan {
+    let both = [Placement::Block, Placement::Scatter];
+    let radar = |aircraft, pulses, end| {
+        grid(
+            "radar",
+            end,
+            &[("aircraft", aircraft), ("pulses", pulses)],
+            &both,
+        )
+    };
+    let phold = |objects, work, end| {
+        grid(
+            "phold",
+            end,
+            &[("objects", objects), ("work", work)],
+            &both[..1],
+        )
+    };
+    let scenarios = [
+        (radar(48, 4000, 40.0), true),
+        (radar(80, 2000, 40.0), false),
+        (radar(48, 0, 400.0), false),
+        (phold(1024, 10_000, 12.0), true),
+        (phold(4096, 1000, 25.0), false),
+        (phold(32, 0, 1000.0), false),
+    ];
+    let mut grids = Vec::new();
+    for (scenario, over_slow_link) in scenarios {
+        let delays = if over_slow_link {
+            vec![0.0, SLOW_LINK_S]
+        } else {
+            vec![0.0]
+        };
+        grids.push(Grid {
+            threads: vec![2],
+            ..scenario.clone()
+        });
+        grids.push(Grid {
+            workers: vec![WORKERS],
+            link_delay_s: delays,
+            ..scenario
+        });
+    }
+    Plan {
+        name: "demo".into(),
+        repeats: Some(1),
+        seed: None,
+        grids,
+    }
+}
+
+fn grid(model: &str, end: f64, settings: &[(&str, u32)], placements: &[Placement]) -> Grid {
+    let axis = |&(key, value): &(&str, u32)| {
+        (
+            key.into(),
+            SettingAxis {
+                values: vec![value.to_string()],
+            },
+        )
+    };
+    Grid {
+        model: model.into(),
+        end: vec![end],
+        settings: settings.iter().map(axis).collect(),
+        placement: placements
+            .iter()
+            .map(|&placement| placement.into())
+            .collect(),
+        ..Grid::default()
+    }
+}

@@ -1,0 +1,64 @@
+//! The commands, a file each.
+
+mod coordinator;
+mod demo;
+mod models;
+mod profile;
+mod recommend;
+mod registry;
+mod run;
+mod status;
+mod sweep;
+mod weights;
+mod worker;
+
+use clap::Subcommand;
+
+use super::error::Error;
+use super::session::Session;
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Sweep, train, recommend and run on a throwaway cluster of two workers
+    Demo,
+    /// List the models, or one model's parameters
+    Models(models::Args),
+    /// Run a simulation
+    Run(run::Args),
+    /// Measure the features from which the network predicts a scenario's speed
+    Profile(profile::Args),
+    /// Compute the cognitive weights of Rust source
+    Weights(weights::Args),
+    /// Ask the active network for a scenario's fastest configuration
+    Recommend(recommend::Args),
+    /// Serve runs, sweeps, the registry and recommendations over gRPC
+    Coordinator(coordinator::Args),
+    /// Join a coordinator and host a share of its runs
+    Worker(worker::Args),
+    /// Show the workers and the active network
+    Status,
+    /// Time cases under every scheme and train a network on the times
+    #[command(subcommand)]
+    Sweep(sweep::Command),
+    /// Inspect, train and choose among the networks
+    #[command(subcommand)]
+    Registry(registry::Command),
+}
+
+impl Command {
+    pub fn run(self, session: &Session) -> Result<(), Error> {
+        match self {
+            Self::Demo => demo::run(session),
+            Self::Models(args) => models::run(session, args),
+            Self::Run(args) => run::run(session, args),
+            Self::Profile(args) => profile::run(session, args),
+            Self::Weights(args) => weights::run(session, args),
+            Self::Recommend(args) => recommend::run(session, args),
+            Self::Coordinator(args) => coordinator::run(session, args),
+            Self::Worker(args) => worker::run(session, args),
+            Self::Status => status::run(session),
+            Self::Sweep(command) => sweep::run(session, command),
+            Self::Registry(command) => registry::run(session, command),
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! `warpwise profile`
+
+use serde_json::{Map, Value, json};
+use warpwise_proto::v1::ProfileRequest;
+
+use crate::cli::error::Error;
+use crate::cli::flags::{LayoutFlags, ScenarioFlags};
+use crate::cli::output::Columns;
+use crate::cli::session::{Needs, Session};
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    scenario: ScenarioFlags,
+    #[command(flatten)]
+    layout: LayoutFlags,
+}
+
+pub fn run(session: &Session, args: Args) -> Result<(), Error> {
+    let layout = args.layout.layout()?;
+    let request = ProfileRequest {
+        scenario: Some(args.scenario.draft(&session.catalog)?.checked()?.into()),
+        layout: Some(layout),
+        link_delay_s: args.layout.link_delay_s,
+    };
+    let needs = Needs::Workers(layout.workers.unwrap_or(1));
+    let profile = session.with_cluster(needs, async |client| {
+        Ok(client.runs().profile(request).await?.into_inner())
+    })?;
+
+    let mut table = Columns::with_header(&["input", "feature", "value"]);
+    for (number, feature) in (1..).zip(&profile.features) {
+        let input = if number <= profile.paper.len() {
+            number.to_string()
+        } else {
+            String::new()
+        };
+        table.row([input, feature.name.clone(), four_digits(feature.value)]);
+    }
+    let text = format!(
+        "{table}\nThe numbered features are the paper's inputs. The critical path holds {} of the \
+         work, which allows a speedup of {:.1}.",
+        four_digits(profile.critical_path),
+        profile.theoretical_speedup
+    );
+    let features = profile.features.into_iter();
+    let features: Map<String, Value> = features.map(|f| (f.name, f.value.into())).collect();
+    let json = json!({
+        "paper": profile.paper,
+        "features": features,
+        "critical_path": profile.critical_path,
+        "theoretical_speedup": profile.theoretical_speedup,
+    });
+    session.format.print(json, text)
+}
+
+/// A number to about four significant digits, and whole numbers in full.
+fn four_digits(value: f64) -> String {
+    if value.fract() == 0.0 {
+        return value.to_string();
+    }
+    let decimals = (3.0 - value.abs().log10().floor()).clamp(0.0, 12.0) as usize;
+    format!("{value:.decimals$}")
+}

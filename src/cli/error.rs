@@ -1,0 +1,100 @@
+//! Why a command ends early, and the exit status that says so.
+
+use std::fmt::Display;
+use std::process::ExitCode;
+
+use tonic::{Code, Status};
+use warpwise_kernel::{InputError, RunError};
+use warpwise_proto::{ConnectError, transport};
+
+use super::output::note;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// The user has to change a flag or a file.
+    #[error("{0}")]
+    Input(String),
+    /// The work itself failed.
+    #[error("{0}")]
+    Failed(String),
+    /// Ctrl-C or SIGTERM.
+    #[error("interrupted")]
+    Interrupted,
+    /// Whoever read our output has had enough, as `head` does.
+    #[error("the output was closed")]
+    ReaderGone,
+}
+
+impl Error {
+    pub fn new(bad_input: bool, message: impl Display) -> Self {
+        let message = message.to_string();
+        if bad_input {
+            Self::Input(message)
+        } else {
+            Self::Failed(message)
+        }
+    }
+
+    /// Says where bad input came from.
+    pub fn at(self, place: impl Display) -> Self {
+        match self {
+            Self::Input(message) => Self::Input(format!("{place}: {message}")),
+            other => other,
+        }
+    }
+
+    /// Tells the user, and gives the exit status.
+    pub fn report(self) -> ExitCode {
+        let status = match self {
+            Self::ReaderGone => return ExitCode::SUCCESS,
+            Self::Failed(_) | Self::Interrupted => 1,
+            Self::Input(_) => 2,
+        };
+        note(format_args!("error: {self}"));
+        status.into()
+    }
+}
+
+impl From<InputError> for Error {
+    fn from(error: InputError) -> Self {
+        Self::Input(error.to_string())
+    }
+}
+
+impl From<RunError> for Error {
+    fn from(error: RunError) -> Self {
+        Self::new(matches!(error, RunError::Input(_)), error)
+    }
+}
+
+impl From<ConnectError> for Error {
+    fn from(error: ConnectError) -> Self {
+        Self::new(matches!(error, ConnectError::Address(_)), error).at("--coordinator")
+    }
+}
+
+impl From<Status> for Error {
+    fn from(status: Status) -> Self {
+        let cause = transport::cause(&status);
+        if std::error::Error::source(&status).is_some() {
+            return Self::Failed(format!("lost the coordinator: {cause}"));
+        }
+        let bad_input = matches!(
+            status.code(),
+            Code::InvalidArgument | Code::NotFound | Code::OutOfRange
+        );
+        Self::new(bad_input, cause)
+    }
+}
+
+impl From<warpwise_coordinator::Error> for Error {
+    fn from(error: warpwise_coordinator::Error) -> Self {
+        Self::new(error.is_bad_input(), error)
+    }
+}
+
+impl From<warpwise_worker::Error> for Error {
+    fn from(error: warpwise_worker::Error) -> Self {
+        Self::new(error.is_bad_input(), error)
+    }
+}

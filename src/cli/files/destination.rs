@@ -1,0 +1,102 @@
+//! A file that a command writes. What was there before stays until the new content is whole.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use tempfile::TempPath;
+
+use crate::cli::error::Error;
+
+/// Dropping it without [`finish`](Self::finish) leaves the old file as it was.
+pub struct Destination {
+    flag: &'static str,
+    path: PathBuf,
+    writer: BufWriter<File>,
+    /// Where the content grows. A pipe or a device has none and is written directly.
+    partial: Option<TempPath>,
+}
+
+impl Destination {
+    /// Prepares to write `path`, which the user gave with `flag`.
+    pub fn create(flag: &'static str, path: &Path) -> Result<Self, Error> {
+        Self::open(flag, path).map_err(|error| {
+            let path = path.display();
+            let kind = error.kind();
+            Error::Input(format!(
+                "{flag}: cannot write {path}: {kind}; name a file in a folder that exists and is \
+                 writable"
+            ))
+        })
+    }
+
+    fn open(flag: &'static str, path: &Path) -> io::Result<Self> {
+        let existing = fs::metadata(path).ok();
+        // Opening it shows up a folder or a read-only file before any work is done.
+        let opened = match existing {
+            Some(_) => Some(File::options().append(true).open(path)?),
+            None => None,
+        };
+        let regular = existing.as_ref().is_none_or(fs::Metadata::is_file);
+        let (path, file, partial) = match opened {
+            Some(stream) if !regular || path.starts_with("/dev/stdout") => {
+                (path.to_owned(), stream, None)
+            }
+            _ => {
+                // Replace the file that a symbolic link points to, not the link.
+                let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
+                let (file, partial) = create_beside(&path)?;
+                if let Some(existing) = existing {
+                    file.set_permissions(existing.permissions())?;
+                }
+                (path, file, Some(partial))
+            }
+        };
+        Ok(Self {
+            flag,
+            path,
+            writer: BufWriter::with_capacity(1 << 16, file),
+            partial,
+        })
+    }
+
+    pub fn write(&mut self, bytes: &[u8]) -> Result<(), Error> {
+        let written = self.writer.write_all(bytes);
+        written.map_err(|error| self.failure(&error))
+    }
+
+    /// Puts the new content in the old file's place.
+    pub fn finish(mut self) -> Result<(), Error> {
+        self.writer.flush().map_err(|error| self.failure(&error))?;
+        let moved = self.partial.take().map(|file| file.persist(&self.path));
+        moved
+            .unwrap_or(Ok(()))
+            .map_err(|failed| self.failure(&failed.error))
+    }
+
+    fn failure(&self, error: &io::Error) -> Error {
+        if error.kind() == io::ErrorKind::BrokenPipe {
+            return Error::ReaderGone;
+        }
+        let (flag, path) = (self.flag, self.path.display());
+        Error::Failed(format!("{flag}: cannot write {path}: {error}"))
+    }
+}
+
+/// Creates `NAME.XXXXXX.partial` next to `path`, with the permissions of any new file.
+fn create_beside(path: &Path) -> io::Result<(File, TempPath)> {
+    let name = path.file_name().filter(|_| {
+        let spelled = path.as_os_str().to_string_lossy();
+        !spelled.ends_with(std::path::is_separator)
+    });
+    let (Some(folder), Some(name)) = (path.parent(), name) else {
+        return Err(io::ErrorKind::IsADirectory.into());
+    };
+    let mut prefix = name.to_owned();
+    prefix.push(".");
+    let partial = tempfile::Builder::new()
+        .prefix(&prefix)
+        .suffix(".partial")
+        .make_in(folder, |path| File::create_new(path))?;
+    Ok(partial.into_parts())
+}

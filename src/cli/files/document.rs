@@ -1,0 +1,214 @@
+//! TOML files whose every complaint names the file, the line and the key.
+
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
+
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+use warpwise_kernel::input::{InputError, suggest};
+
+use super::read_input;
+use crate::cli::error::Error;
+
+/// The version of the scenario and plan formats.
+const VERSION: &str = "1";
+
+/// A scenario or a plan, read but not yet parsed.
+pub struct Document {
+    path: PathBuf,
+    text: String,
+}
+
+/// A table of a [`Document`].
+pub struct Section<'d> {
+    document: &'d Document,
+    /// Where the table's header is. The top level has none.
+    offset: Option<usize>,
+    table: DeTable<'d>,
+}
+
+/// A key's value, or one item of a list.
+#[derive(Clone, Copy)]
+pub struct Entry<'s, 'd> {
+    document: &'d Document,
+    pub key: &'s str,
+    value: &'s Spanned<DeValue<'d>>,
+}
+
+impl Document {
+    pub fn read(path: &Path) -> Result<Self, Error> {
+        Ok(Self {
+            text: read_input(path)?.text()?,
+            path: path.to_owned(),
+        })
+    }
+
+    /// The top-level table, which may hold `version` and `keys`.
+    pub fn top(&self, keys: &[&str]) -> Result<Section<'_>, Error> {
+        let table = DeTable::parse(&self.text).map_err(|error| self.syntax_error(&error))?;
+        let top = Section {
+            document: self,
+            offset: None,
+            table: table.into_inner(),
+        };
+        if let Some(version) = top.get("version")
+            && version.text()? != VERSION
+        {
+            let message = format!("this Warpwise reads version {VERSION} only; upgrade it");
+            return Err(version.error(message));
+        }
+        top.allow(&[keys, &["version"]].concat())
+    }
+
+    fn syntax_error(&self, error: &toml::de::Error) -> Error {
+        let name = self.path.display().to_string();
+        let Some(span) = error.span() else {
+            return InputError::in_file(&name, error.message()).into();
+        };
+        let line = self.line_at(span.start);
+        let text = self.text.lines().nth(line - 1).unwrap_or_default();
+        let hint = if text.contains(['“', '”', '‘', '’']) {
+            "; use straight quotes"
+        } else if text.contains('\u{a0}') {
+            "; replace the no-break space with a plain one"
+        } else if text.contains('\\') {
+            "; write paths with / or in single quotes"
+        } else {
+            ""
+        };
+        let quoted: String = text.trim().chars().take(80).collect();
+        let quoted = crate::cli::output::printable(&quoted);
+        let message = format!("`{quoted}` is not valid TOML: {}{hint}", error.message());
+        InputError::at_line(&name, line, message).into()
+    }
+
+    fn line_at(&self, offset: usize) -> usize {
+        1 + self
+            .text
+            .bytes()
+            .take(offset)
+            .filter(|&b| b == b'\n')
+            .count()
+    }
+
+    fn place(&self, offset: Option<usize>) -> String {
+        match offset {
+            Some(offset) => format!("{}, line {}", self.path.display(), self.line_at(offset)),
+            None => self.path.display().to_string(),
+        }
+    }
+}
+
+impl<'d> Section<'d> {
+    /// Refuses any key but `keys`.
+    pub fn allow(self, keys: &[&str]) -> Result<Self, Error> {
+        let Some(unknown) = self.entries().find(|entry| !keys.contains(&entry.key)) else {
+            return Ok(self);
+        };
+        let fix = match suggest(unknown.key, keys.iter().copied()) {
+            Some(key) => format!("did you mean `{key}`?"),
+            None if keys.contains(&"set") => format!(
+                "the keys here are {}, and a model's parameters go in `set`",
+                keys.join(", ")
+            ),
+            None => format!("the keys here are {}", keys.join(", ")),
+        };
+        Err(unknown.error(format!("unknown key; {fix}")))
+    }
+
+    pub fn entries(&self) -> impl Iterator<Item = Entry<'_, 'd>> {
+        self.table.iter().map(|(key, value)| Entry {
+            document: self.document,
+            key: key.get_ref(),
+            value,
+        })
+    }
+
+    pub fn get(&self, key: &str) -> Option<Entry<'_, 'd>> {
+        self.entries().find(|entry| entry.key == key)
+    }
+
+    /// The entry for `key`, or an error that asks for something like `example`.
+    pub fn require(&self, key: &str, example: &str) -> Result<Entry<'_, 'd>, Error> {
+        self.get(key).ok_or_else(|| {
+            Error::Input(format!("`{key}` is missing; add {example}")).at(self.place())
+        })
+    }
+
+    /// The value of `key` as `parse` reads it, if the key is there.
+    pub fn optional<T>(&self, key: &str, parse: Parser<T>) -> Result<Option<T>, Error> {
+        self.get(key).map(|entry| entry.parse(parse)).transpose()
+    }
+
+    /// Each value of `key`: none, one, or the items of a list.
+    pub fn axis<T>(&self, key: &str, parse: Parser<T>) -> Result<Vec<T>, Error> {
+        let items = self.get(key).map_or(Ok(Vec::new()), Entry::items)?;
+        items.into_iter().map(|item| item.parse(parse)).collect()
+    }
+
+    pub fn place(&self) -> String {
+        self.document.place(self.offset)
+    }
+}
+
+/// Reads a value from its text. Flags and keys share these, so they accept the same spellings.
+pub type Parser<T> = fn(&str) -> Result<T, String>;
+
+impl<'s, 'd> Entry<'s, 'd> {
+    /// A single value, spelled as it would be on the command line.
+    pub fn text(self) -> Result<String, Error> {
+        match self.value.get_ref() {
+            DeValue::String(text) => Ok(text.trim().to_owned()),
+            DeValue::Integer(integer) => i128::from_str_radix(integer.as_str(), integer.radix())
+                .map(|integer| integer.to_string())
+                .map_err(|error| self.error(error)),
+            DeValue::Float(float) => Ok(float.as_str().to_owned()),
+            DeValue::Boolean(boolean) => Ok(boolean.to_string()),
+            DeValue::Datetime(datetime) => Ok(datetime.to_string()),
+            DeValue::Array(_) => Err(self.error("give one value here, not a list")),
+            DeValue::Table(_) => Err(self.error("give one value here, not a table")),
+        }
+    }
+
+    pub fn parse<T>(self, parse: Parser<T>) -> Result<T, Error> {
+        let text = self.text()?;
+        parse(&text).map_err(|fix| self.error(format!("invalid value `{text}`: {fix}")))
+    }
+
+    /// The value as a path, taken from the document's own folder.
+    pub fn path(self) -> Result<PathBuf, Error> {
+        let folder = self.document.path.parent().unwrap_or(Path::new(""));
+        // A file written on Windows should run anywhere.
+        Ok(folder.join(self.text()?.replace('\\', "/")))
+    }
+
+    /// The items of a list, or the single value as a list of one.
+    pub fn items(self) -> Result<Vec<Self>, Error> {
+        match self.value.get_ref() {
+            DeValue::Array(items) if items.is_empty() => {
+                Err(self.error("the list is empty; add a value or remove the key"))
+            }
+            DeValue::Array(items) => Ok(items.iter().map(|value| Self { value, ..self }).collect()),
+            _ => Ok(vec![self]),
+        }
+    }
+
+    pub fn section(self) -> Result<Section<'d>, Error> {
+        let table = self.value.get_ref().as_table();
+        let table = table.ok_or_else(|| self.error("give a table of `key = value` here"))?;
+        Ok(Section {
+            document: self.document,
+            offset: Some(self.value.span().start),
+            table: table.clone(),
+        })
+    }
+
+    pub fn place(self) -> String {
+        let line = self.document.place(Some(self.value.span().start));
+        format!("{line}, key `{}`", self.key)
+    }
+
+    pub fn error(self, message: impl Display) -> Error {
+        Error::Input(message.to_string()).at(self.place())
+    }
+}

@@ -1,0 +1,40 @@
+//! The files that commands read and write. Only the client opens a path; daemons get content.
+
+mod destination;
+mod document;
+pub mod plan;
+pub mod scenario;
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use warpwise_kernel::input::InputFile;
+use warpwise_proto::transport::MAX_REQUEST_BYTES;
+
+pub use destination::Destination;
+
+use super::error::Error;
+use super::output::note;
+
+/// Reads a user's file, of at most the size that a request can carry.
+pub fn read_input(path: &Path) -> Result<InputFile, Error> {
+    let name = path.display().to_string();
+    let mut content = Vec::new();
+    File::open(path)
+        .and_then(|file| {
+            file.take(MAX_REQUEST_BYTES as u64 + 1)
+                .read_to_end(&mut content)
+        })
+        .map_err(|error| Error::Input(format!("cannot read {name}: {error}")))?;
+    if content.len() > MAX_REQUEST_BYTES {
+        let limit = MAX_REQUEST_BYTES >> 20;
+        let message = format!("{name} is larger than {limit} MiB, the limit for input files");
+        return Err(Error::Input(message));
+    }
+    let file = InputFile::new(name, content);
+    if let Some(warning) = file.encoding_warning() {
+        note(format_args!("warning: {warning}"));
+    }
+    Ok(file)
+}

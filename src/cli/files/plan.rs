@@ -1,0 +1,101 @@
+//! Sweep plans. Every list is an axis, and the coordinator forms the combinations.
+
+use std::path::Path;
+
+use warpwise_kernel::Catalog;
+use warpwise_proto::v1::{Grid, Plan};
+
+use super::document::{Document, Entry, Section};
+use super::scenario::Draft;
+use crate::cli::error::Error;
+use crate::cli::values;
+
+const CASE_KEYS: [&str; 10] = [
+    "model",
+    "end",
+    "set",
+    "workers",
+    "threads",
+    "placement",
+    "link_delay",
+    "nrisk",
+    "nopt",
+    "ngvt",
+];
+
+/// Reads a plan file, with the input files that it names.
+pub fn read(catalog: &Catalog, path: &Path) -> Result<Plan, Error> {
+    let document = Document::read(path)?;
+    let top = document.top(&["name", "repeats", "seed", "case"])?;
+    let file_stem = path.file_stem().unwrap_or_default().to_string_lossy();
+    let name = top.get("name").map(Entry::text).transpose()?;
+    let cases = top.require("case", "a `[[case]]` table with a `model`")?;
+    let grid = |case: Entry| grid(catalog, &case.section()?.allow(&CASE_KEYS)?);
+    Ok(Plan {
+        name: name.unwrap_or_else(|| file_stem.into()),
+        repeats: top.optional("repeats", values::positive)?,
+        seed: top.optional("seed", values::seed)?,
+        grids: cases
+            .items()?
+            .into_iter()
+            .map(grid)
+            .collect::<Result<_, _>>()?,
+    })
+}
+
+/// The most workers that any case of the plan uses.
+pub fn workers(plan: &Plan) -> u32 {
+    let counts = plan.grids.iter().flat_map(|grid| &grid.workers);
+    counts.copied().max().unwrap_or(1)
+}
+
+fn grid(catalog: &Catalog, case: &Section<'_>) -> Result<Grid, Error> {
+    let draft = Draft::of_section(catalog, case)?;
+    let placements = case.axis("placement", values::placement)?;
+    let mut grid = Grid {
+        model: draft.scenario.model.clone(),
+        end: case.axis("end", values::end)?,
+        workers: case.axis("workers", values::nodes)?,
+        threads: case.axis("threads", values::nodes)?,
+        placement: placements.into_iter().map(Into::into).collect(),
+        link_delay_s: case.axis("link_delay", values::link_delay)?,
+        nrisk: case.axis("nrisk", values::whole)?,
+        nopt: case.axis("nopt", values::positive)?,
+        ngvt: case.axis("ngvt", values::positive)?,
+        ..Grid::default()
+    };
+    if let Some(set) = case.get("set") {
+        add_parameters(&mut grid, draft, &set.section()?)?;
+    }
+    Ok(grid)
+}
+
+/// Has the model check each value, beside the first of every other axis, while its line is known.
+fn add_parameters(grid: &mut Grid, mut first: Draft<'_>, set: &Section<'_>) -> Result<(), Error> {
+    let axes = set
+        .entries()
+        .map(Entry::items)
+        .collect::<Result<Vec<_>, _>>()?;
+    for axis in &axes {
+        first.set_entry(axis[0])?;
+    }
+    for axis in &axes {
+        for (index, &item) in axis.iter().enumerate() {
+            let mut draft = first.clone();
+            if index > 0 {
+                draft.set_entry(item)?;
+            }
+            let key = item.key.to_owned();
+            match draft.checked()?.files.remove(&key) {
+                Some(file) => grid.files.entry(key).or_default().values.push(file.into()),
+                None => grid
+                    .settings
+                    .entry(key)
+                    .or_default()
+                    .values
+                    .push(item.text()?),
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,72 @@
+//! How values are spelled, in flags and in files alike. Each error is the fix.
+
+use warpwise_kernel::{Layout, Placement, Scheme};
+use warpwise_proto::{convert, v1};
+
+pub fn whole(text: &str) -> Result<u32, String> {
+    text.parse()
+        .map_err(|_| format!("give a whole number from 0 to {}", u32::MAX))
+}
+
+pub fn positive(text: &str) -> Result<u32, String> {
+    up_to(text, u32::MAX)
+}
+
+/// A number of workers or threads.
+pub fn nodes(text: &str) -> Result<u32, String> {
+    up_to(text, Layout::MAX_NODES)
+}
+
+fn up_to(text: &str, most: u32) -> Result<u32, String> {
+    let count = text.parse().ok().filter(|n| (1..=most).contains(n));
+    count.ok_or_else(|| format!("give a whole number from 1 to {most}"))
+}
+
+pub fn seed(text: &str) -> Result<u64, String> {
+    text.parse()
+        .map_err(|_| format!("give a whole number from 0 to {}", u64::MAX))
+}
+
+pub fn end(text: &str) -> Result<f64, String> {
+    let seconds = text
+        .parse()
+        .ok()
+        .filter(|s: &f64| s.is_finite() && *s > 0.0);
+    seconds.ok_or_else(|| "give a number of seconds above 0".into())
+}
+
+/// In seconds.
+pub fn link_delay(text: &str) -> Result<f64, String> {
+    let delay = humantime::parse_duration(text)
+        .map_err(|_| "give a time from 0 up with its unit, such as 2ms or 500us")?;
+    convert::link_delay(delay.as_secs_f64()).map_err(|status| status.message().to_owned())?;
+    Ok(delay.as_secs_f64())
+}
+
+/// In bytes.
+pub fn memory(text: &str) -> Result<u64, String> {
+    let size = text.parse::<bytesize::ByteSize>().ok();
+    size.map(|size| size.as_u64())
+        .filter(|&bytes| bytes > 0)
+        .ok_or_else(|| "give a size above 0 with its unit, such as 512MB or 2GiB".into())
+}
+
+pub fn scheme(text: &str) -> Result<v1::Scheme, String> {
+    if text.eq_ignore_ascii_case("auto") {
+        return Ok(v1::Scheme::Auto);
+    }
+    let scheme = text.parse::<Scheme>();
+    scheme
+        .map(Into::into)
+        .map_err(|error| format!("{error}, auto"))
+}
+
+pub fn placement(text: &str) -> Result<v1::Placement, String> {
+    let placement = text.parse::<Placement>().map_err(|e| e.to_string())?;
+    Ok((&placement).into())
+}
+
+pub fn setting(text: &str) -> Result<(String, String), String> {
+    let (key, value) = text.split_once('=').ok_or("write KEY=VALUE")?;
+    Ok((key.trim().into(), value.into()))
+}

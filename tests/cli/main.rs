@@ -1,0 +1,11 @@
+//! The product as its users meet it: every test runs the real binary, on loopback only.
+
+mod advice;
+mod agreement;
+mod bad_input;
+mod files;
+mod inspection;
+mod lab;
+#[cfg(target_os = "linux")]
+mod processes;
+mod schemes;
