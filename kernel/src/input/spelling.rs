@@ -20,7 +20,8 @@ pub(super) fn fold(name: &str) -> String {
 
 /// The edits between two names, if one could be a slip or an abbreviation of the other.
 fn distance(word: &str, name: &str) -> Option<usize> {
-    let (shorter, longer) = (word.len().min(name.len()), word.len().max(name.len()));
+    let (typed, known) = (word.chars().count(), name.chars().count());
+    let (shorter, longer) = (typed.min(known), typed.max(known));
     if shorter == 0 || longer > 4 * shorter + 8 {
         return None;
     }
@@ -46,6 +47,7 @@ mod tests {
     #[test]
     fn an_unrelated_word_gets_no_suggestion() {
         assert_eq!(suggest("colour", KNOWN), None);
+        assert_eq!(suggest("радар", KNOWN), None);
         assert_eq!(suggest("", KNOWN), None);
     }
 }

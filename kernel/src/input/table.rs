@@ -10,6 +10,8 @@ use super::{InputError, InputFile, excerpt};
 const DELIMITERS: [u8; 4] = *b",;\t|";
 /// How many lines of titles and notes may stand above the header.
 const HEADER_SEARCH: usize = 100;
+/// What spreadsheets call the sums below a table, which would otherwise pass for one more row.
+const TOTALS: [&str; 4] = ["total", "totals", "grandtotal", "sum"];
 
 /// The columns that a model asked for, out of a CSV file.
 ///
@@ -85,6 +87,13 @@ impl Table {
             let cell = |&position: &usize| record.cells.get(position).cloned().unwrap_or_default();
             record.cells = positions.iter().map(cell).collect();
             rows.push(record);
+        }
+
+        if let [_, .., last] = &rows[..]
+            && last.cells.iter().any(|cell| TOTALS.contains(&&*fold(cell)))
+        {
+            let message = "this looks like a row of totals; remove it, or rename it if it is data";
+            return Err(at(last.line, message.into()));
         }
 
         let cells = || rows.iter().flat_map(|row| &row.cells).map(String::as_str);
@@ -232,11 +241,12 @@ fn records(text: &str, delimiter: u8) -> impl Iterator<Item = Record> {
 
 fn trim(field: &str) -> String {
     let cell = field.trim_matches(|c: char| c.is_whitespace() || "\u{feff}\u{200b}".contains(c));
+    let cell = cell.replace('\u{a0}', " ");
     // After a space, as in `a, "b"`, the reader leaves the quotes in place.
     let quoted = cell.strip_prefix('"').and_then(|c| c.strip_suffix('"'));
     match quoted {
         Some(inner) if field.starts_with(' ') => inner.replace("\"\"", "\""),
-        _ => cell.to_owned(),
+        _ => cell,
     }
 }
 
@@ -264,6 +274,12 @@ mod tests {
     }
 
     #[test]
+    fn a_no_break_space_is_a_space() {
+        let read = sites("name,alt_m\nLa\u{a0}Dôle,1\u{a0}677");
+        assert_eq!(read, Ok(vec![("La Dôle".into(), 1677.0)]));
+    }
+
+    #[test]
     fn errors_name_the_line_the_column_and_the_cause() {
         for (text, expected) in [
             ("", "sites.csv: found no header; expected `name,alt_m`"),
@@ -272,6 +288,7 @@ mod tests {
             ("name,alt_m\n\n\na,NaN", "line 4, column `alt_m`: `NaN`"),
             ("name,alt_m\n\"a\nb\",1\nc", "line 4, column `alt_m`: the"),
             ("name,alt_m\na,-1", "from 0 to 9000"),
+            ("name,alt_m\na,1\nTotal,1", "line 3: this looks like"),
             ("name,alt_m\na,12,5", "line 2: 3 cells under a header of 2"),
             ("name;alt_m\na;1.500", "`1.500` is ambiguous"),
             ("name,alt_m\na,\"1,500\"", "`1,500` is ambiguous"),
