@@ -183,7 +183,12 @@ fn root_cause(mut error: &(dyn Error + 'static)) -> String {
     while let Some(source) = error.source() {
         error = source;
     }
-    error.to_string()
+    let cause = error.to_string();
+    // HTTP/2 reports a clean close and an unanswered ping alike, and with no type to match on.
+    if cause.contains("broken pipe") {
+        return "the connection closed or went silent".to_owned();
+    }
+    cause
 }
 
 #[cfg(test)]

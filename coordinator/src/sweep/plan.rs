@@ -13,6 +13,7 @@ use warpwise_proto::{
     v1::{self, Grid, Plan},
 };
 
+const LONGEST_NAME: usize = 200;
 const MAX_TRIALS: usize = 100_000;
 const MAX_SCENARIO_BYTES: usize = 256 << 20;
 
@@ -49,6 +50,11 @@ impl Case {
 
 impl Schedule {
     pub(super) fn new(plan: &Plan, catalog: &Catalog) -> Result<Self, Status> {
+        if plan.name.chars().count() > LONGEST_NAME || plan.name.contains(char::is_control) {
+            return Err(invalid(format!(
+                "`name` must be at most {LONGEST_NAME} characters, with no control characters"
+            )));
+        }
         let repeats = plan.repeats.unwrap_or(1);
         if repeats == 0 {
             return Err(invalid("`repeats` is 0: give 1 or more"));

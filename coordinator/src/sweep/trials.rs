@@ -60,6 +60,7 @@ impl Job {
             return Ok(SweepState::Cancelled);
         };
         let surveys = surveys?;
+        self.check_something_was_timed().await?;
 
         self.enter(SweepState::Training).await?;
         let (id, seed) = (self.id, self.schedule.subjects[0].scenario.seed);
@@ -79,6 +80,20 @@ impl Job {
                 .await?;
         }
         Ok(SweepState::Done)
+    }
+
+    /// A sweep with no label has nothing to train on, and its first failure says why.
+    async fn check_something_was_timed(&self) -> Result<(), Status> {
+        let id = self.id;
+        let trials = self.lab.store.ask(move |db| db.trials(Some(id))).await?;
+        let is_label = |trial: &Trial| trial.case_index.is_some() && trial.error.is_empty();
+        match trials.iter().find(|trial| !trial.error.is_empty()) {
+            Some(first) if !trials.iter().any(is_label) => Err(Status::aborted(format!(
+                "every parallel trial failed; the first failure: {}",
+                first.error
+            ))),
+            _ => Ok(()),
+        }
     }
 
     async fn enter(&self, state: SweepState) -> Result<(), Status> {
