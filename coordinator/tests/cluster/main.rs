@@ -1,0 +1,9 @@
+//! A coordinator and its workers in one process, talking real gRPC over loopback.
+
+mod faults;
+mod membership;
+mod proxy;
+mod rig;
+mod ring;
+mod runs;
+mod sweeps;

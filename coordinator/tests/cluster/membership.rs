@@ -1,0 +1,99 @@
+use tokio::net::{TcpListener, TcpSocket};
+use tokio_stream::StreamExt;
+use tonic_reflection::pb::v1::{
+    ServerReflectionRequest, server_reflection_client::ServerReflectionClient,
+    server_reflection_request::MessageRequest, server_reflection_response::MessageResponse,
+};
+use warpwise_proto::{Client, transport};
+use warpwise_worker::Worker;
+
+use crate::rig::{Rig, catalog};
+
+#[tokio::test]
+async fn workers_register_with_their_hardware_under_unique_names() {
+    let mut rig = Rig::new(0).await;
+    let mut named = rig.options();
+    named.name = Some("worker-2".to_owned());
+    named.threads = Some(7);
+    rig.add(named.clone()).await;
+    rig.add(rig.options()).await;
+    let twin = Worker::start(catalog(), named).await.unwrap_err();
+    assert!(twin.is_bad_input() && twin.to_string().contains("`worker-2`"));
+
+    let workers = rig.status().await.workers;
+    let names: Vec<_> = workers.iter().map(|worker| worker.name.as_str()).collect();
+    assert_eq!(
+        (names, workers[0].threads),
+        (vec!["worker-2", "worker-3"], 7)
+    );
+    let [first, second] = [0, 1].map(|index| workers[index].hardware.clone().unwrap());
+    assert!(first.cores > 0 && first.ram_bytes > 0);
+    assert_eq!(first.machine, second.machine);
+    assert!(rig.workers[0].address().ip().is_loopback());
+}
+
+#[tokio::test]
+async fn a_worker_that_cannot_be_reached_is_refused() {
+    let rig = Rig::new(0).await;
+    let mut options = rig.options();
+    options.advertise = Some(rig.coordinator.address().to_string());
+    let refused = Worker::start(catalog(), options).await.unwrap_err();
+    assert!(
+        refused.to_string().contains("the advertised worker"),
+        "{refused}"
+    );
+    assert!(rig.status().await.workers.is_empty());
+}
+
+#[tokio::test]
+async fn a_client_is_told_why_there_is_no_coordinator() {
+    let rig = Rig::new(1).await;
+    let closed = TcpSocket::new_v4().unwrap();
+    closed.bind("127.0.0.1:0".parse().unwrap()).unwrap();
+    let silent = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    for (address, words) in [
+        (closed.local_addr().unwrap(), "refused"),
+        (silent.local_addr().unwrap(), "no answer"),
+        (rig.workers[0].address(), "something else"),
+    ] {
+        let address = address.to_string();
+        let error = Client::connect(&address).await.unwrap_err().to_string();
+        assert!(error.contains(&address) && error.contains(words), "{error}");
+    }
+}
+
+#[tokio::test]
+async fn reflection_lists_the_public_services_and_each_is_healthy() {
+    let rig = Rig::new(0).await;
+    let address = rig.coordinator.address().to_string();
+    let channel = transport::dial("the coordinator", &address, "")
+        .await
+        .unwrap();
+    let request = ServerReflectionRequest {
+        host: String::new(),
+        message_request: Some(MessageRequest::ListServices(String::new())),
+    };
+    let mut reflection = ServerReflectionClient::new(channel);
+    let answers = reflection.server_reflection_info(tokio_stream::once(request));
+    let answer = answers
+        .await
+        .unwrap()
+        .into_inner()
+        .next()
+        .await
+        .unwrap()
+        .unwrap();
+    let Some(MessageResponse::ListServicesResponse(list)) = answer.message_response else {
+        panic!("no list of services");
+    };
+    let names = list.service.iter().map(|service| service.name.as_str());
+    let ours: Vec<_> = names
+        .filter(|name| name.starts_with("warpwise.v1."))
+        .collect();
+    assert_eq!(ours.len(), 5);
+    for service in ours {
+        transport::dial("the coordinator", &address, service)
+            .await
+            .unwrap();
+    }
+}
