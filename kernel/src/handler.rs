@@ -74,9 +74,11 @@ pub(crate) struct Outgoing<E> {
     pub payload: E,
 }
 
-/// What one handler call asked for. The caller empties it before the next.
+/// What handlers asked for. Sends may gather over several calls; the rest is taken after each.
 pub(crate) struct Effects<M: Model> {
     pub sends: Vec<Outgoing<M::Event>>,
+    /// The least time among the sends.
+    pub earliest: u64,
     /// Whether any field below is set: the one test that a plain event pays for them.
     pub notable: bool,
     pub records: Vec<M::Record>,
@@ -92,6 +94,7 @@ impl<M: Model> Effects<M> {
 
     pub fn clear(&mut self) {
         self.sends.clear();
+        self.earliest = u64::MAX;
         self.records.clear();
         (self.notable, self.stop, self.failure) = (false, false, None);
     }
@@ -105,9 +108,9 @@ pub(crate) struct Handler<M: Model> {
 
 impl<M: Model> Handler<M> {
     pub fn new(model: Arc<M>, rules: Rules) -> Self {
-        install_hook();
         let effects = Effects {
             sends: Vec::new(),
+            earliest: u64::MAX,
             notable: false,
             records: Vec::new(),
             stop: false,
@@ -124,10 +127,28 @@ impl<M: Model> Handler<M> {
     pub fn init(&mut self, id: ObjectId) -> Option<Object<M::State>> {
         let mut vitals = Vitals::new(self.rules.seed, id);
         let key = Key::of_init(id);
-        let state = self.call(id, key, 0, &mut vitals, |model, cx| model.init(cx))?;
+        let state = catch(|| {
+            let mut cx = self.context(id, key, 0, &mut vitals);
+            cx.model.init(&mut cx)
+        });
+        let state = state.map_err(|panic| self.effects.fail(panic)).ok()?;
         Some(Object { vitals, state })
     }
 
+    /// Handles an event, and notes a panic as its failure.
+    pub fn try_handle(
+        &mut self,
+        id: ObjectId,
+        object: &mut Object<M::State>,
+        key: Key,
+        event: &M::Event,
+    ) {
+        if let Err(panic) = catch(|| self.handle(id, object, key, event)) {
+            self.effects.fail(panic);
+        }
+    }
+
+    /// Handles an event, and lets a panic through.
     #[inline(always)]
     pub fn handle(
         &mut self,
@@ -138,36 +159,32 @@ impl<M: Model> Handler<M> {
     ) {
         let Object { vitals, state } = object;
         vitals.hash = key.fold_into(vitals.hash);
-        self.call(id, key, self.rules.lookahead, vitals, |model, cx| {
-            model.handle(state, event, cx);
-        });
+        let mut cx = self.context(id, key, self.rules.lookahead, vitals);
+        cx.model.handle(state, event, &mut cx);
     }
 
     #[inline(always)]
-    fn call<T>(
-        &mut self,
+    fn context<'a>(
+        &'a mut self,
         id: ObjectId,
         key: Key,
         least_delay: u64,
-        vitals: &mut Vitals,
-        body: impl FnOnce(&M, &mut Context<'_, M>) -> T,
-    ) -> Option<T> {
-        let (model, rules, effects) = (&*self.model, &self.rules, &mut self.effects);
-        let result = silently(|| {
-            body(
-                model,
-                &mut Context {
-                    model,
-                    rules,
-                    id,
-                    key,
-                    least_delay,
-                    vitals,
-                    effects,
-                },
-            )
-        });
-        result.map_err(|message| self.effects.fail(message)).ok()
+        vitals: &'a mut Vitals,
+    ) -> Context<'a, M> {
+        let Self {
+            model,
+            rules,
+            effects,
+        } = self;
+        Context {
+            model,
+            rules,
+            id,
+            key,
+            least_delay,
+            vitals,
+            effects,
+        }
     }
 }
 
@@ -179,11 +196,6 @@ thread_local! {
 /// Runs code that the kernel does not trust, and turns its panic into a message.
 pub(crate) fn catch<T>(body: impl FnOnce() -> T) -> Result<T, String> {
     install_hook();
-    silently(body)
-}
-
-#[inline(always)]
-fn silently<T>(body: impl FnOnce() -> T) -> Result<T, String> {
     let outer = SILENT.replace(true);
     let result = panic::catch_unwind(AssertUnwindSafe(body));
     SILENT.set(outer);

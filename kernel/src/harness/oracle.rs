@@ -21,7 +21,7 @@ pub(super) fn records<M: Model>(scenario: &Scenario) -> String {
     while let Some((key, (id, event))) = pending.pop_first().filter(|(key, _)| *key < bound) {
         match event {
             None => objects.extend(handler.init(id)),
-            Some(event) => handler.handle(id, &mut objects[id.index()], key, &event),
+            Some(event) => handler.try_handle(id, &mut objects[id.index()], key, &event),
         }
         let effects = &mut handler.effects;
         if effects.failure.is_some() {

@@ -82,22 +82,20 @@ impl<M: Model> Context<'_, M> {
             Delay::Seconds(seconds) => self.rules.clock.ticks(seconds),
             Delay::Ticks(ticks) => Some(ticks.0),
         };
-        let Some(ticks) = ticks.filter(|ticks| *ticks <= u64::MAX - self.key.time) else {
-            return self.refuse(target, delay, Refusal::Delay);
+        let Self { rules, key, .. } = *self;
+        let mut refuse = |refusal| self.effects.fail(explain(rules, target, delay, refusal));
+        let Some(ticks) = ticks.filter(|ticks| *ticks <= u64::MAX - key.time) else {
+            return refuse(Refusal::Delay);
         };
-        if target.0 >= self.rules.objects {
-            return self.refuse(target, delay, Refusal::Target);
+        if target.0 >= rules.objects {
+            return refuse(Refusal::Target);
         }
         if ticks < self.least_delay && target != self.id {
-            return self.refuse(target, delay, Refusal::Lookahead);
+            return refuse(Refusal::Lookahead);
         }
-        let generation = if ticks == 0 {
-            self.key.generation() + 1
-        } else {
-            0
-        };
+        let generation = if ticks == 0 { key.generation() + 1 } else { 0 };
         if generation > Key::LAST_GENERATION {
-            return self.refuse(target, delay, Refusal::Generations);
+            return refuse(Refusal::Generations);
         }
         let time = self.key.time + ticks;
         let count = self.vitals.sends;
@@ -106,11 +104,11 @@ impl<M: Model> Context<'_, M> {
             self.vitals.sent_past_end = true;
             return;
         }
-        let sends = &mut self.effects.sends;
-        if sends.len() == sends.capacity() && sends.len() >= Rules::MAX_SENDS {
-            return self.abandon();
+        self.effects.earliest = self.effects.earliest.min(time);
+        if self.effects.sends.len() == self.effects.sends.capacity() {
+            make_room(self.effects);
         }
-        sends.push(Outgoing {
+        self.effects.sends.push(Outgoing {
             key: Key::new(time, generation, priority, self.id, count),
             target,
             payload: event,
@@ -134,47 +132,6 @@ impl<M: Model> Context<'_, M> {
     pub fn fail(&mut self, message: impl Into<String>) {
         self.effects.fail(message.into());
     }
-
-    #[cold]
-    fn refuse(&mut self, target: ObjectId, delay: Delay, refusal: Refusal) {
-        let clock = self.rules.clock;
-        let seconds = match delay {
-            Delay::Seconds(seconds) => seconds,
-            Delay::Ticks(ticks) => clock.seconds(ticks.0),
-        };
-        let why = match refusal {
-            Refusal::Delay if seconds > 0.0 => format!(
-                "time overflows past {} s; use a shorter delay or a longer tick",
-                clock.seconds(u64::MAX)
-            ),
-            Refusal::Delay => "a delay must be a number from 0 up".to_owned(),
-            Refusal::Target => format!(
-                "there is no such object; ids run from 0 to {}",
-                self.rules.objects - 1
-            ),
-            Refusal::Lookahead => format!(
-                "that is below the lookahead of {} s; lengthen the delay or declare less lookahead",
-                clock.seconds(self.rules.lookahead)
-            ),
-            Refusal::Generations => format!(
-                "{} events in a row have had zero delay; the model loops without time passing",
-                Key::LAST_GENERATION
-            ),
-        };
-        self.fail(format!(
-            "sent to object {target} with delay {seconds} s, but {why}"
-        ));
-    }
-
-    /// Leaves a handler that may never stop sending.
-    #[cold]
-    fn abandon(&mut self) {
-        self.fail(format!(
-            "sent more than the limit of {} events from one event",
-            Rules::MAX_SENDS
-        ));
-        std::panic::resume_unwind(Box::new(()));
-    }
 }
 
 enum Refusal {
@@ -182,4 +139,46 @@ enum Refusal {
     Target,
     Lookahead,
     Generations,
+}
+
+#[cold]
+fn explain(rules: &Rules, target: ObjectId, delay: Delay, refusal: Refusal) -> String {
+    let clock = rules.clock;
+    let seconds = match delay {
+        Delay::Seconds(seconds) => seconds,
+        Delay::Ticks(ticks) => clock.seconds(ticks.0),
+    };
+    let why = match refusal {
+        Refusal::Delay if seconds > 0.0 => format!(
+            "time overflows past {} s; use a shorter delay or a longer tick",
+            clock.seconds(u64::MAX)
+        ),
+        Refusal::Delay => "a delay must be a number from 0 up".to_owned(),
+        Refusal::Target => format!(
+            "there is no such object; ids run from 0 to {}",
+            rules.objects - 1
+        ),
+        Refusal::Lookahead => format!(
+            "that is below the lookahead of {} s; lengthen the delay or declare less lookahead",
+            clock.seconds(rules.lookahead)
+        ),
+        Refusal::Generations => format!(
+            "{} events in a row have had zero delay; the model loops without time passing",
+            Key::LAST_GENERATION
+        ),
+    };
+    format!("sent to object {target} with delay {seconds} s, but {why}")
+}
+
+/// Grows the list of sends, or leaves a handler that may never stop sending.
+#[cold]
+fn make_room<M: Model>(effects: &mut Effects<M>) {
+    if effects.sends.len() > Rules::MAX_SENDS {
+        let limit = Rules::MAX_SENDS;
+        effects.fail(format!(
+            "sent more than the limit of {limit} events from one event"
+        ));
+        std::panic::resume_unwind(Box::new(()));
+    }
+    effects.sends.reserve(1);
 }

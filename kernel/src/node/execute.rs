@@ -1,9 +1,14 @@
 //! The inner loop. It is compiled once per model, with and without state saving.
+//!
+//! Sends are staged and routed a few dozen at a time, and always before an event that they might
+//! precede. Routing a send straight after its handler would make the processor wait on it.
+
+use std::mem;
 
 use super::{Node, Phase, history::Sent};
 use crate::{
     event::Envelope,
-    handler::Outgoing,
+    handler::{Outgoing, catch},
     key::{Key, ObjectId},
     model::Model,
     object::heap_bytes,
@@ -13,6 +18,28 @@ use crate::{
 
 /// How many events ahead an object's state is fetched into the cache.
 const PREFETCH_DISTANCE: usize = 6;
+/// Staged sends are routed once there are this many.
+const STAGED: usize = 64;
+const SENDS_PER_SLICE: usize = 1 << 14;
+
+/// Where a slice was when a handler panicked.
+#[derive(Clone, Copy)]
+struct Call {
+    object: ObjectId,
+    key: Key,
+    staged: usize,
+    executed: usize,
+}
+
+/// Leaves word of a call if it unwinds. Forgotten otherwise, so it costs nothing.
+struct Witness<'a>(&'a mut Option<Call>, Call);
+
+impl Drop for Witness<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        *self.0 = Some(self.1);
+    }
+}
 
 impl<M: Model> Node<M> {
     /// Runs `init` for up to `slice` more objects. What `init` does is final from the start.
@@ -26,13 +53,13 @@ impl<M: Model> Node<M> {
             let object = self.handler.init(id);
             let failed = self.handler.effects.failure.is_some();
             if self.handler.effects.notable {
-                self.note(id, Key::of_init(id));
+                self.note(id, Key::of_init(id), 0);
             }
             let Some(object) = object.filter(|_| !failed) else {
                 self.phase = Phase::Running;
                 return Ok(());
             };
-            self.dispatch::<false>(Key::of_init(id), false);
+            self.dispatch::<false>(false);
             let bytes = heap_bytes(&object.state);
             self.budget.add_state(bytes);
             if self.optimistic {
@@ -48,63 +75,115 @@ impl<M: Model> Node<M> {
     }
 
     /// Runs the events that `permit` allows, and returns how many.
-    pub(super) fn execute<const SAVE: bool>(&mut self, permit: Permit) -> usize {
+    pub(super) fn execute<const SAVE: bool>(&mut self, permit: Permit) -> Result<usize, RunError> {
+        // One catch for the whole slice lets the handler be compiled into the loop.
+        let mut unwound = None;
+        let executed = match (
+            catch(|| self.run_events::<SAVE>(permit, &mut unwound)),
+            unwound,
+        ) {
+            (Ok(executed), _) => executed,
+            (Err(panic), Some(call)) => {
+                self.handler.effects.fail(panic);
+                self.note(call.object, call.key, call.staged);
+                call.executed
+            }
+            (Err(panic), None) => return Err(RunError::Broken(format!("a node {panic}"))),
+        };
+        self.dispatch::<SAVE>(permit.hold);
+        Ok(executed)
+    }
+
+    #[inline(never)]
+    fn run_events<const SAVE: bool>(
+        &mut self,
+        permit: Permit,
+        unwound: &mut Option<Call>,
+    ) -> usize {
         let mut bound = permit.before;
-        let mut executed = 0;
-        let mut sends = 0;
-        while executed < permit.events
-            && let Some(event) = self.queue.pop_before(&bound)
-        {
+        let (mut executed, mut sends) = (0, 0);
+        while executed < permit.events {
+            let mut staged = self.handler.effects.sends.len();
+            let before = bound.time.min(self.handler.effects.earliest);
+            if staged >= STAGED || !self.queue.has_plain_next(before) {
+                // Memory is checked between slices, so a slice must not breed without limit.
+                sends += mem::take(&mut staged);
+                self.dispatch::<SAVE>(permit.hold);
+                bound = bound.min(self.outbox.horizon());
+                if sends > SENDS_PER_SLICE || !self.queue.bring_forward(&bound) {
+                    break;
+                }
+            }
+            let Some(event) = self.queue.pop_front() else {
+                break;
+            };
             executed += 1;
             if let Some(upcoming) = self.queue.upcoming(PREFETCH_DISTANCE) {
                 prefetch(self.objects.as_ptr().wrapping_add(upcoming.slot as usize));
             }
             let Envelope { key, slot, .. } = event;
             let id = self.partition.object_at(self.id, slot);
-            if SAVE {
-                self.undo_overtaken(slot, key);
+            if SAVE && self.is_straggler(slot, key) {
+                sends += mem::take(&mut staged);
+                self.dispatch::<SAVE>(permit.hold);
+                self.undo_from(slot, key);
+                bound = bound.min(self.outbox.horizon());
             }
             let object = &mut self.objects[slot as usize];
             let event = if SAVE {
                 let trailed = self.trails.save(object, &event);
-                self.history.record(object, event, !trailed)
+                self.history.record(object, event, !trailed, staged)
             } else {
                 &event
             };
+
+            let witness = Witness(
+                unwound,
+                Call {
+                    object: id,
+                    key,
+                    staged,
+                    executed,
+                },
+            );
             self.handler.handle(id, object, key, &event.payload);
+            mem::forget(witness);
 
             if self.handler.effects.notable {
-                self.history.mark_notable();
-                self.note(id, key);
+                self.note(id, key, staged);
                 bound = bound.min(self.output.halt());
-            }
-            sends += self.handler.effects.sends.len();
-            self.dispatch::<SAVE>(key, permit.hold);
-            if SAVE && permit.hold {
-                bound = bound.min(self.outbox.horizon());
-            }
-            // Memory is checked between slices, so a slice must not breed without limit.
-            if sends > Self::SENDS_PER_SLICE {
-                break;
             }
         }
         executed
     }
 
-    /// Routes what the handler sent from the event at `parent`.
-    #[inline(always)]
-    fn dispatch<const SAVE: bool>(&mut self, parent: Key, hold: bool) {
-        while let Some(Outgoing {
-            key,
-            target,
-            payload,
-        }) = self.handler.effects.sends.pop()
+    /// Routes the staged sends.
+    #[inline(never)]
+    fn dispatch<const SAVE: bool>(&mut self, hold: bool) {
+        let effects = &mut self.handler.effects;
+        effects.earliest = u64::MAX;
+        let tag = self.tag;
+        if SAVE {
+            let sent = |send: &Outgoing<_>| Sent {
+                key: send.key,
+                target: send.target,
+                tag,
+            };
+            self.history.record_sends(effects.sends.iter().map(sent));
+        }
+        let mut parent = self
+            .history
+            .parents(if SAVE { effects.sends.len() } else { 0 });
+        for (
+            index,
+            Outgoing {
+                key,
+                target,
+                payload,
+            },
+        ) in effects.sends.drain(..).enumerate()
         {
             let (node, slot) = self.partition.locate(target);
-            let tag = self.tag;
-            if SAVE {
-                self.history.record_send(Sent { key, target, tag });
-            }
             let event = Envelope {
                 key,
                 slot,
@@ -115,24 +194,28 @@ impl<M: Model> Node<M> {
                 self.queue.push(event);
             } else if SAVE && hold {
                 self.statistics.held += 1;
-                self.outbox.hold(parent, node, event);
+                self.outbox.hold(parent(index), node, event);
             } else {
                 self.outbox.send(node, event);
             }
         }
     }
 
-    /// Passes the handler's records, stop or failure to the output, to wait for commit.
+    /// Passes the handler's records, stop or failure to the output, to wait for commit. The first
+    /// `staged` sends are those of earlier events.
     #[inline(never)]
-    fn note(&mut self, object: ObjectId, key: Key) {
+    fn note(&mut self, object: ObjectId, key: Key, staged: usize) {
+        self.history.mark_notable();
         let effects = &mut self.handler.effects;
         effects.notable = false;
         if let Some(message) = effects.failure.take() {
-            effects.clear();
+            effects.sends.truncate(staged);
+            effects.records.clear();
+            effects.stop = false;
             return self.output.fail(object, key, message);
         }
         self.output.emit(key, effects.records.drain(..));
-        if std::mem::take(&mut effects.stop) {
+        if mem::take(&mut effects.stop) {
             self.output
                 .stop(object, key, self.handler.rules.stop_bound(key));
         }

@@ -81,19 +81,23 @@ impl<M: Model> History<M> {
         self.entries.iter().filter_map(|entry| entry.event.as_ref())
     }
 
-    /// Logs `event`, which `object` is about to handle.
+    /// Logs `event`, which `object` is about to handle. `staged` sends of earlier events are still
+    /// to be recorded.
     #[inline(always)]
     pub fn record(
         &mut self,
         object: &mut Object<M::State>,
         event: Envelope<M::Event>,
         copy_state: bool,
+        staged: usize,
     ) -> &Envelope<M::Event> {
         let entry = Entry {
             event: Some(event),
             vitals: object.vitals.clone(),
             state: copy_state.then(|| object.state.clone()),
-            first_send: self.first_send.wrapping_add(self.sends.len() as u32),
+            first_send: self
+                .first_send
+                .wrapping_add((self.sends.len() + staged) as u32),
             notable: false,
         };
         object.vitals.latest = self.first_entry.wrapping_add(self.entries.len() as u32);
@@ -103,8 +107,32 @@ impl<M: Model> History<M> {
     }
 
     #[inline(always)]
-    pub fn record_send(&mut self, sent: Sent) {
-        self.sends.push_back(sent);
+    pub fn record_sends(&mut self, sends: impl Iterator<Item = Sent>) {
+        self.sends.extend(sends);
+    }
+
+    /// Gives the key of the event that made each of the latest `sends` sends, asked for by
+    /// ascending index.
+    #[inline]
+    pub fn parents(&self, sends: usize) -> impl FnMut(usize) -> Key {
+        let first = self.sends.len() - sends;
+        let mut entry = None;
+        move |index| {
+            let starts_later = |at| self.send_index(at) > first + index;
+            let at = entry.get_or_insert_with(|| {
+                (0..self.entries.len())
+                    .rfind(|at| !starts_later(*at))
+                    .unwrap_or(0)
+            });
+            while !starts_later(*at + 1) {
+                *at += 1;
+            }
+            self.entries[*at]
+                .event
+                .as_ref()
+                .expect("a fresh send has a live parent")
+                .key
+        }
     }
 
     /// Notes that the latest event left something in the output.

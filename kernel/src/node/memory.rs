@@ -49,8 +49,6 @@ impl Budget {
 }
 
 impl<M: Model> Node<M> {
-    pub(super) const SENDS_PER_SLICE: usize = 1 << 14;
-
     fn object_bytes(&self) -> usize {
         self.objects.capacity() * size_of::<Object<M::State>>() + self.budget.states
     }

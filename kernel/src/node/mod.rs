@@ -210,9 +210,9 @@ impl<M: Model> Node<M> {
             self.outbox.release_all();
         }
         let executed = if self.optimistic {
-            self.execute::<true>(permit)
+            self.execute::<true>(permit)?
         } else {
-            self.execute::<false>(permit)
+            self.execute::<false>(permit)?
         };
         self.this_round.executed += executed;
         self.statistics.processed += executed as u64;

@@ -6,19 +6,22 @@ use super::Node;
 use crate::{event::Antimessage, key::Key, model::Model};
 
 impl<M: Model> Node<M> {
-    /// Makes the object at `slot` ready for the event at `key`, if that is a straggler.
+    /// Whether the object at `slot` has run past `key`, which is about to run.
     #[inline(always)]
-    pub(super) fn undo_overtaken(&mut self, slot: u32, key: Key) {
-        if key > self.high_water {
+    pub(super) fn is_straggler(&mut self, slot: u32, key: Key) -> bool {
+        if key.time > self.high_water.time || key > self.high_water {
             self.high_water = key;
-            return;
+            return false;
         }
         self.history.mark_out_of_order();
         let vitals = &self.objects[slot as usize].vitals;
-        if self.history.since(slot, vitals, key).next().is_some() {
-            self.roll_back(slot, key);
-            self.annihilate();
-        }
+        self.history.since(slot, vitals, key).next().is_some()
+    }
+
+    /// Undoes the object's events at or after `key`, and all that they led to on this node.
+    pub(super) fn undo_from(&mut self, slot: u32, key: Key) {
+        self.roll_back(slot, key);
+        self.annihilate();
     }
 
     /// Undoes every event of the node at or after `key`.

@@ -100,7 +100,7 @@ impl<M: Model> Pilot<M> {
             let (id, (parent, event)) = (ObjectId(slot), payload);
             let began = Instant::now();
             self.handler
-                .handle(id, &mut self.objects[id.index()], key, &event);
+                .try_handle(id, &mut self.objects[id.index()], key, &event);
             let ended = Instant::now();
 
             let index = self.graph.events().len();

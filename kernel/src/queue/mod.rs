@@ -35,6 +35,8 @@ pub(crate) struct Queue<E> {
     wheel: Wheel<E>,
     sorter: Sorter<E>,
     cancelled: BinaryHeap<Reverse<(Key, Tag)>>,
+    /// No late or cancelled event has a time below this.
+    caution: u64,
 }
 
 impl<E> Queue<E> {
@@ -46,6 +48,7 @@ impl<E> Queue<E> {
             wheel: Wheel::new(),
             sorter: Sorter::new(),
             cancelled: BinaryHeap::new(),
+            caution: u64::MAX,
         }
     }
 
@@ -62,7 +65,7 @@ impl<E> Queue<E> {
 
     #[inline(always)]
     pub fn push(&mut self, event: Envelope<E>) {
-        if event.key > self.fence {
+        if event.key.time > self.fence.time || event.key > self.fence {
             self.wheel.push(event);
         } else {
             self.push_late(event);
@@ -71,6 +74,7 @@ impl<E> Queue<E> {
 
     /// Cancels an event that is in the queue.
     pub fn cancel(&mut self, identity: (Key, Tag)) {
+        self.caution = self.caution.min(identity.0.time);
         self.cancelled.push(Reverse(identity));
     }
 
@@ -80,28 +84,42 @@ impl<E> Queue<E> {
     }
 
     /// Takes the next event if its key is below `bound`.
-    #[inline(always)]
     pub fn pop_before(&mut self, bound: &Key) -> Option<Envelope<E>> {
-        if let Some(next) = self.front.last()
-            && next.key.time < bound.time
-            && (self.late.peek()).is_none_or(|late| next.key.time < late.0.key.time)
-            && (self.cancelled.peek()).is_none_or(|first| next.key.time < first.0.0.time)
-        {
-            return self.front.pop();
+        self.bring_forward(bound).then(|| self.pop_front())?
+    }
+
+    /// A quick test that [`Self::pop_front`] would give the next event, with a time below `time`.
+    #[inline(always)]
+    pub fn has_plain_next(&self, time: u64) -> bool {
+        self.front
+            .last()
+            .is_some_and(|next| next.key.time < time.min(self.caution))
+    }
+
+    /// If the next event is below `bound`, makes it the one that [`Self::pop_front`] gives.
+    #[inline(never)]
+    pub fn bring_forward(&mut self, bound: &Key) -> bool {
+        let head = self.head().filter(|(key, _)| key < bound);
+        if let Some((_, Source::Late)) = head {
+            self.front.extend(self.late.pop().map(|late| late.0));
         }
-        self.pop_carefully(bound)
+        let late = self.late.peek().map_or(u64::MAX, |late| late.0.key.time);
+        self.caution = self
+            .cancelled
+            .peek()
+            .map_or(late, |first| late.min(first.0.0.time));
+        head.is_some()
+    }
+
+    #[inline(always)]
+    pub fn pop_front(&mut self) -> Option<Envelope<E>> {
+        self.front.pop()
     }
 
     /// The event that is likely to come `distance` pops from now.
     #[inline(always)]
     pub fn upcoming(&self, distance: usize) -> Option<&Envelope<E>> {
         self.front.get(self.front.len().wrapping_sub(distance))
-    }
-
-    #[inline(never)]
-    fn pop_carefully(&mut self, bound: &Key) -> Option<Envelope<E>> {
-        let (_, source) = self.head().filter(|(key, _)| key < bound)?;
-        self.take(source)
     }
 
     /// Finds the next event that is not cancelled.
@@ -124,15 +142,10 @@ impl<E> Queue<E> {
                 return Some((identity.0, source));
             }
             self.cancelled.pop();
-            self.take(source);
-        }
-    }
-
-    #[inline]
-    fn take(&mut self, source: Source) -> Option<Envelope<E>> {
-        match source {
-            Source::Front => self.front.pop(),
-            Source::Late => self.late.pop().map(|late| late.0),
+            match source {
+                Source::Front => drop(self.front.pop()),
+                Source::Late => drop(self.late.pop()),
+            }
         }
     }
 
@@ -145,6 +158,7 @@ impl<E> Queue<E> {
 
     #[inline(never)]
     fn push_late(&mut self, event: Envelope<E>) {
+        self.caution = self.caution.min(event.key.time);
         self.late.push(Earliest(event));
         if self.late.len() > self.front.len() + LATE_SLACK {
             // The fence is too far ahead, as when a far-off timer was the only event for a while.
