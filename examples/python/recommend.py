@@ -35,7 +35,9 @@ def recommend(
 def describe(choice: advisor_pb2.Choice) -> str:
     """Put a configuration and its expected speedup on one line."""
     scheme = simulation_pb2.Scheme.Name(choice.scheme).removeprefix("SCHEME_").lower()
-    layout = f"{choice.workers}x{choice.threads}"
+    placement = simulation_pb2.Placement.Name(choice.placement)
+    placement = placement.removeprefix("PLACEMENT_").lower()
+    layout = f"{choice.workers}x{choice.threads} {placement}"
     return f"{scheme} on {layout}, expected speedup {choice.expected_speedup:.2f}"
 
 

@@ -58,7 +58,7 @@ impl Session {
             if let Some(address) = &self.coordinator {
                 if self.data.is_some() {
                     note(format_args!(
-                        "warning: --data is unused; the coordinator at {address} has its own registry"
+                        "warning: --data is unused; {address} has its own registry"
                     ));
                 }
                 return until(stop, async { work(&Client::connect(address).await?).await }).await;

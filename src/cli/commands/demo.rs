@@ -30,10 +30,10 @@ pub fn run(session: &Session) -> Result<(), Error> {
         data: Some(folder.path().to_owned()),
     };
     // The sweep does not time this one.
-    let unseen = Scenario::new("radar")
-        .set("aircraft", 64)
-        .set("pulses", 3000)
-        .end(160.0);
+    let unseen = Scenario::new("phold")
+        .set("objects", 2048)
+        .set("work", 6000)
+        .end(60.0);
 
     note(format_args!(
         "[1/4] starting a coordinator and {WORKERS} worker processes"
@@ -95,8 +95,8 @@ async fn run_under(
     follow(client, request, None).await
 }
 
-/// For each model, a scenario whose events are worth spreading and one whose events are not, each
-/// on two threads, on two processes, and on two processes with a slow link.
+/// For each model, scenarios from costly events, which are worth spreading, to cheap ones, which
+/// are not. Each runs on two threads and on two processes, the costliest over a slow link too.
 fn plan() -> Plan {
     let both = [Placement::Block, Placement::Scatter];
     let radar = |aircraft, pulses, end| {
@@ -116,12 +116,12 @@ fn plan() -> Plan {
         )
     };
     let scenarios = [
-        (radar(48, 4000, 40.0), true),
-        (radar(80, 2000, 40.0), false),
-        (radar(48, 0, 400.0), false),
+        (radar(48, 4000, 24.0), true),
+        (radar(64, 2000, 24.0), false),
+        (radar(48, 0, 120.0), false),
         (phold(1024, 10_000, 12.0), true),
         (phold(4096, 1000, 25.0), false),
-        (phold(32, 0, 1000.0), false),
+        (phold(32, 0, 300.0), false),
     ];
     let mut grids = Vec::new();
     for (scenario, over_slow_link) in scenarios {

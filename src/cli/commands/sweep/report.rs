@@ -12,9 +12,9 @@ use warpwise_proto::v1::{
 use crate::cli::commands::recommend;
 use crate::cli::output::{Columns, printable, timestamp};
 
-const LEGEND: &str = "Each cell is the median wall time and the speedup over seq; * marks a scenario's \
-                      fastest.\n`theoretical` is the speedup that the critical path allows on any \
-                      number of cores.";
+const LEGEND: &str = "\
+Each cell is the median wall time and the speedup over seq; * marks a scenario's fastest.
+`theoretical` is the speedup that the critical path allows on any number of cores.";
 
 pub fn headline(sweep: &Sweep) -> String {
     let mut line = format!(
