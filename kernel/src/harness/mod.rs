@@ -4,6 +4,7 @@
 //! of the sequential run. `WARPWISE_SEEDS=A..B` picks the seeds.
 
 mod chaos;
+mod echo;
 mod network;
 mod oracle;
 

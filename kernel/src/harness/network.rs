@@ -15,7 +15,7 @@ use crate::{
 };
 
 /// Far more turns than any test needs: a run that gets here is going round in circles.
-const MOST_TURNS: u64 = 20_000_000;
+const MOST_TURNS: u64 = 2_000_000;
 
 struct Host<M: Model> {
     node: Node<M>,

@@ -3,6 +3,7 @@
 //! A node is a state machine with no I/O and no clock. Its driver feeds it messages with
 //! [`Node::receive`], lets it work with [`Node::step`], and carries away [`Node::transmits`].
 
+mod brake;
 mod commit;
 mod execute;
 mod history;
@@ -16,7 +17,9 @@ mod trail;
 
 use std::{mem, sync::Arc};
 
-use self::{history::History, memory::Budget, outbox::Outbox, output::Output, trail::Trails};
+use self::{
+    brake::Brake, history::History, memory::Budget, outbox::Outbox, output::Output, trail::Trails,
+};
 use crate::{
     configuration::Configuration,
     event::{Antimessage, Tag},
@@ -79,6 +82,7 @@ pub(crate) struct Node<M: Model> {
 
     policy: Box<dyn Policy>,
     optimistic: bool,
+    brake: Brake,
     ledger: Ledger,
     leader: Option<Leader>,
     /// Where the last verdict said that a stop or failure, perhaps speculative, ends the run.
@@ -116,6 +120,7 @@ impl<M: Model> Node<M> {
             doomed: Vec::new(),
             policy,
             optimistic,
+            brake: Brake::new(),
             ledger: Ledger::new(id, layout.nodes()),
             leader: (id == LEADER).then(|| Leader::new(layout.nodes(), optimistic)),
             announced_halt: Key::MAX,
@@ -238,11 +243,15 @@ impl<M: Model> Node<M> {
     /// What the policy allows, within the memory budget and short of any halt.
     fn permit(&self, view: &View) -> Permit {
         let permit = self.policy.permit(view);
+        let braked = self
+            .brake
+            .bound(view.settled_gvt, self.handler.rules.lookahead);
         Permit {
             before: permit
                 .before
                 .min(self.output.halt())
-                .min(self.announced_halt),
+                .min(self.announced_halt)
+                .min(braked),
             events: permit.events.min(self.affordable_events()),
             ..permit
         }
@@ -259,6 +268,7 @@ impl<M: Model> Node<M> {
         self.statistics.halts += u64::from(self.this_round.throttled && permit.events == 0);
         self.policy.adapt(&mem::take(&mut self.this_round));
         self.received_this_round = 0;
+        self.brake.end_round();
 
         let report = self
             .ledger
@@ -288,6 +298,8 @@ impl<M: Model> Node<M> {
     fn take_in(&mut self, round: u64, mut batch: Batch<M::Event>) {
         self.ledger.count_received(round, batch.len());
         self.received_this_round += batch.len();
+        self.brake
+            .count_received(batch.events.len(), batch.antimessages.len());
         // Events first: an antimessage may travel with the event that it cancels.
         batch
             .events

@@ -1,0 +1,60 @@
+//! Stops a node from feeding a wave of doomed work.
+//!
+//! Work that will be cancelled can breed faster than its antimessages chase it, and with zero
+//! delays it then holds GVT back for ever. No limit on uncommitted events helps, because each
+//! rollback makes room. So a node whose mail is nearly all being cancelled runs only safe events for
+//! some rounds. Doomed events wait in its queue meanwhile, and their antimessages catch up.
+
+use crate::key::Key;
+
+/// Events received between two looks at the share cancelled.
+const SAMPLE: usize = 64;
+const FEWEST_ROUNDS: u32 = 2;
+const MOST_ROUNDS: u32 = 64;
+
+pub(super) struct Brake {
+    events: usize,
+    antimessages: usize,
+    rounds_left: u32,
+    /// How long it will hold next time.
+    rounds: u32,
+}
+
+impl Brake {
+    pub fn new() -> Self {
+        Self {
+            events: 0,
+            antimessages: 0,
+            rounds_left: 0,
+            rounds: FEWEST_ROUNDS,
+        }
+    }
+
+    pub fn count_received(&mut self, events: usize, antimessages: usize) {
+        self.events += events;
+        self.antimessages += antimessages;
+    }
+
+    pub fn end_round(&mut self) {
+        if self.rounds_left > 0 {
+            self.rounds_left -= 1;
+        } else if self.events < SAMPLE {
+            return;
+        } else if self.antimessages * 4 >= self.events * 3 {
+            self.rounds_left = self.rounds;
+            self.rounds = (self.rounds * 2).min(MOST_ROUNDS);
+        } else {
+            self.rounds = (self.rounds / 2).max(FEWEST_ROUNDS);
+        }
+        (self.events, self.antimessages) = (0, 0);
+    }
+
+    /// The bound below which events may run.
+    pub fn bound(&self, settled_gvt: Key, lookahead: u64) -> Key {
+        if self.rounds_left == 0 || settled_gvt == Key::MAX {
+            return Key::MAX;
+        }
+        let window_end = Key::start_of(settled_gvt.time.saturating_add(lookahead), 0);
+        window_end.max(settled_gvt.successor())
+    }
+}
