@@ -104,6 +104,8 @@ impl<M: Model> Node<M> {
         }
         if !self.optimistic {
             self.check_memory()?;
+        } else if self.queue.is_littered() {
+            self.queue.sweep();
         }
         let mut compacted = false;
         loop {
@@ -114,6 +116,7 @@ impl<M: Model> Node<M> {
             }
             if compacted && view.ahead == 0 {
                 self.trails.clear();
+                self.queue.sweep();
                 self.check_memory()?;
                 return Ok(Permit {
                     events: 1,

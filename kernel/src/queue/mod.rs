@@ -78,6 +78,32 @@ impl<E> Queue<E> {
         self.cancelled.push(Reverse(identity));
     }
 
+    /// Whether most of the events are cancelled ones, and enough to pay for a sweep.
+    pub fn is_littered(&self) -> bool {
+        self.cancelled.len() > (self.len() / 2).max(1024)
+    }
+
+    /// Drops the cancelled events now. Those in the far future would otherwise pile up.
+    pub fn sweep(&mut self) {
+        if self.cancelled.is_empty() {
+            return;
+        }
+        let Self {
+            front,
+            late,
+            wheel,
+            cancelled,
+            ..
+        } = std::mem::replace(self, Self::new());
+        let cancelled = cancelled.into_sorted_vec();
+        let late = late.into_iter().map(|late| late.0);
+        for event in front.into_iter().chain(late).chain(wheel.into_events()) {
+            if cancelled.binary_search(&Reverse(event.identity())).is_err() {
+                self.push(event);
+            }
+        }
+    }
+
     /// The least key, or [`Key::MAX`] if there are no events.
     pub fn next_key(&mut self) -> Key {
         self.head().map_or(Key::MAX, |(key, _)| key)

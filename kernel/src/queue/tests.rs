@@ -36,6 +36,10 @@ fn agrees_with_a_sorted_set(population: usize, delay: impl Fn(&mut Rng) -> u64) 
             payload: true,
         });
         expected.insert(key);
+        if count % 7_000 == 6_999 {
+            queue.sweep();
+            assert_eq!(queue.len(), expected.len());
+        }
         // Now and then the queue runs dry and its fence jumps to the farthest event.
         let keep = if count % 9_000 == 8_999 && population < 1_000 {
             0

@@ -54,6 +54,13 @@ impl<E> Wheel<E> {
             .flatten()
     }
 
+    pub fn into_events(self) -> impl Iterator<Item = Envelope<E>> {
+        let (open, closed): (Box<[_]>, Box<[_]>) = (self.open, self.closed);
+        open.into_iter()
+            .chain(closed.into_iter().flatten())
+            .flatten()
+    }
+
     #[inline(always)]
     fn bucket_of(&self, time: u64) -> usize {
         let shift = ((time ^ self.cursor) | 1).ilog2() & !7;
