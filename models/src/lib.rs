@@ -7,5 +7,7 @@ use warpwise_kernel::Catalog;
 
 /// Every bundled model: `phold` and `radar`.
 pub fn catalog() -> Catalog {
-    Catalog::new().with::<phold::Phold>().with::<radar::Airspace>()
+    Catalog::new()
+        .with::<phold::Phold>()
+        .with::<radar::Airspace>()
 }
