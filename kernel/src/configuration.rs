@@ -212,8 +212,8 @@ pub struct Configuration {
 }
 
 impl Configuration {
-    /// The memory budget of a worker unless one is given: 4 GiB.
-    pub const DEFAULT_MEMORY: u64 = 4 << 30;
+    /// The memory budget of a worker unless one is given: 4 GB.
+    pub const DEFAULT_MEMORY: u64 = 4_000_000_000;
 
     /// `scheme` on `layout` with default flow and memory. For `seq` the layout becomes one node.
     pub fn new(scheme: Scheme, layout: Layout) -> Self {

@@ -16,7 +16,7 @@ use crate::{
     model::{Context, Model},
     object::{Object, Vitals},
     scenario::Scenario,
-    time::Clock,
+    time::{Clock, Figure},
 };
 
 /// What is fixed about a run and binds every handler. Times are in ticks.
@@ -30,15 +30,15 @@ pub(crate) struct Rules {
 }
 
 impl Rules {
-    /// The most events that one handler call may send.
-    pub const MAX_SENDS: usize = 1 << 24;
+    /// About the most sends, or records, that one handler call may make.
+    pub const MAX_EFFECTS: usize = 1 << 24;
 
     pub fn new<M: Model>(model: &M, scenario: &Scenario) -> Result<Self, InputError> {
         let bad = |what: String| InputError::new(format!("model `{}` {what}", M::NAME));
         let (tick, lookahead) = (model.tick(), model.lookahead());
         let clock = Clock::new(tick)
             .ok_or_else(|| bad(format!("has a tick of {tick} s, but it must be above 0")))?;
-        let longest = clock.seconds(u64::MAX);
+        let longest = Figure(clock.seconds(u64::MAX).floor());
         let end = scenario.end.unwrap_or_else(|| model.default_end());
         Ok(Self {
             objects: Some(model.objects())
@@ -47,12 +47,14 @@ impl Rules {
             clock,
             lookahead: clock.ticks(lookahead).ok_or_else(|| {
                 bad(format!(
-                    "has a lookahead of {lookahead} s, but it must be from 0 to {longest:.0}"
+                    "has a lookahead of {lookahead} s, but it must be from 0 to {longest}"
                 ))
             })?,
             end: clock.ticks(end).filter(|end| *end > 0).ok_or_else(|| {
                 InputError::new(format!(
-                    "`end` is {end}, but must be from {tick} to {longest:.0} seconds"
+                    "`end` is {}, but must be from {} to {longest} seconds",
+                    Figure(end),
+                    Figure(tick)
                 ))
             })?,
             seed: scenario.seed,

@@ -134,7 +134,7 @@ pub enum RunError {
     #[error(
         "the memory limit of {} MB per worker is reached: {cause}; \
          raise `--memory` if the model really needs more",
-        *limit as f64 / 1e6
+        (*limit as f64 / 1e4).round() / 100.0
     )]
     #[non_exhaustive]
     Memory {

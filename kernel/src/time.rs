@@ -3,6 +3,8 @@
 //! Conversions round to the nearest tick and are monotonic, so a delay that is at least the
 //! lookahead in seconds is also at least the lookahead in ticks.
 
+use std::fmt;
+
 use serde::{Deserialize, Serialize};
 
 /// An exact count of the model's ticks, as a point in time or as a delay.
@@ -69,6 +71,20 @@ impl Clock {
     #[inline]
     pub fn seconds(self, ticks: u64) -> f64 {
         ticks as f64 / self.per_second
+    }
+}
+
+/// Shows a number in a message, with an exponent if it would otherwise be very long.
+#[derive(Clone, Copy)]
+pub(crate) struct Figure(pub f64);
+
+impl fmt::Display for Figure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.0 == 0.0 || (1e-6..1e20).contains(&self.0.abs()) {
+            write!(f, "{}", self.0)
+        } else {
+            write!(f, "{:e}", self.0)
+        }
     }
 }
 

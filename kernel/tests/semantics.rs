@@ -277,3 +277,23 @@ fn the_profile_counts_what_a_hand_count_does() {
         (5.0 / 9.0, 1.0 / 9.0)
     );
 }
+
+#[test]
+fn a_flood_from_another_node_is_stopped_near_the_limit_though_gvt_is_far_behind_it() {
+    let simulation = script!(lookahead 9.0, |object, _event, cx| if object == 0 {
+        cx.schedule(0.0, label("x"));
+        cx.send(3, 9.0, label("y"));
+    });
+    for mut configuration in configurations(&simulation) {
+        configuration.memory = Some(1_000_000);
+        let error = simulation.run(&configuration).unwrap_err().to_string();
+        let pending = error
+            .split_once(" events are pending")
+            .unwrap()
+            .0
+            .rsplit(' ')
+            .next();
+        // An event takes 56 bytes here.
+        assert!(pending.unwrap().parse::<u32>().unwrap() < 40_000, "{error}");
+    }
+}

@@ -34,10 +34,15 @@ impl Model for Phold {
     type Record = ();
 
     fn build(p: &mut Params) -> Result<Self, InputError> {
-        let mean = p.positive("mean", 1.0, "Mean delay in seconds")?;
+        let mean = p.number("mean", 1.0, 1e-8..=1e8, "Mean delay in seconds")?;
         Ok(Self {
             mean,
-            lookahead: p.number("lookahead", 0.1, 0.0..=mean, "Least delay, at most `mean`")?,
+            lookahead: p.number(
+                "lookahead",
+                mean.min(0.1),
+                0.0..=mean,
+                "Least delay, at most `mean`",
+            )?,
             objects: p.number("objects", 1024, 1..=u32::MAX, "Number of objects")?,
             population: p.number("population", 1, 0..=1 << 20, "First events per object")?,
             remote: p.number(

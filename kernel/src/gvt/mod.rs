@@ -52,6 +52,7 @@ pub(crate) struct Ledger {
     me: NodeId,
     round: u64,
     sent: Vec<u64>,
+    total_sent: usize,
     least_sent: Key,
     /// By round. Only the last round, this one and the next can be in flight.
     received: [u64; 4],
@@ -68,6 +69,7 @@ impl Ledger {
             me,
             round: 0,
             sent: vec![0; nodes as usize],
+            total_sent: 0,
             least_sent: Key::MAX,
             received: [0; 4],
             expected: Some(0),
@@ -91,6 +93,10 @@ impl Ledger {
         self.settled_gvt
     }
 
+    pub fn sent_this_round(&self) -> usize {
+        self.total_sent
+    }
+
     pub fn is_polled(&self) -> bool {
         self.polled.is_some()
     }
@@ -102,6 +108,7 @@ impl Ledger {
 
     pub fn count_sent(&mut self, to: NodeId, messages: usize, least: Key) {
         self.sent[to.index()] += messages as u64;
+        self.total_sent += messages;
         self.least_sent = self.least_sent.min(least);
     }
 
@@ -118,6 +125,7 @@ impl Ledger {
     pub fn report(&mut self, least: Key, halt: Key) -> Report {
         self.received[self.last_round()] = 0;
         self.round += 1;
+        self.total_sent = 0;
         (self.expected, self.polled) = (None, None);
         let sent = (0..).map(NodeId).zip(self.sent.iter_mut().map(mem::take));
         Report {

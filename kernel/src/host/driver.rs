@@ -22,6 +22,8 @@ use crate::{
 /// A waiting node spins this long, then yields its core until [`YIELD`], then sleeps.
 const SPIN: Duration = Duration::from_micros(2);
 const YIELD: Duration = Duration::from_micros(500);
+/// A step, which checks memory, comes at least this often however fast mail arrives.
+const MAIL_PER_STEP: usize = 64;
 /// How often progress and records are passed on.
 const PUBLISH: Duration = Duration::from_millis(20);
 /// Records go sooner if there are this many bytes of them.
@@ -44,7 +46,10 @@ impl<M: Model> Driver<'_, M> {
         let mut published = now;
         let mut started = None;
         loop {
-            while let Ok(mail) = self.inbox.try_recv() {
+            for _ in 0..MAIL_PER_STEP {
+                let Ok(mail) = self.inbox.try_recv() else {
+                    break;
+                };
                 self.open(mail)?;
             }
             let mut pace = self.pacer.pace();

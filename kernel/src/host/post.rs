@@ -32,8 +32,8 @@ pub struct Frame {
 pub trait Peers: Sync {
     /// Queues `frame` for [`Handle::deliver`](super::Handle::deliver) on worker number `worker`.
     ///
-    /// Frames for one worker must arrive in order. This need not block: GVT waits for every frame,
-    /// and nodes wait for GVT, which bounds what can be queued.
+    /// Frames for one worker must arrive in order. This need not block: a node sends only so much
+    /// per round of GVT, and rounds wait for every frame.
     fn send(&self, worker: u32, frame: Frame);
 }
 

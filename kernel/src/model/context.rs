@@ -9,7 +9,7 @@ use crate::{
     key::{Key, ObjectId},
     object::Vitals,
     random::Rng,
-    time::{Delay, Ticks},
+    time::{Delay, Figure, Ticks},
 };
 
 /// The time, the random stream and the ways to act, for one object during one event.
@@ -106,7 +106,7 @@ impl<M: Model> Context<'_, M> {
         }
         self.effects.earliest = self.effects.earliest.min(time);
         if self.effects.sends.len() == self.effects.sends.capacity() {
-            make_room(self.effects);
+            make_room(&mut self.effects.sends, "sends");
         }
         self.effects.sends.push(Outgoing {
             key: Key::new(time, generation, priority, self.id, count),
@@ -118,6 +118,9 @@ impl<M: Model> Context<'_, M> {
     /// Writes a row of output. It reaches the user once this event commits, in event order.
     #[inline]
     pub fn emit(&mut self, record: M::Record) {
+        if self.effects.records.len() == self.effects.records.capacity() {
+            make_room(&mut self.effects.records, "records");
+        }
         self.effects.records.push(record);
         self.effects.notable = true;
     }
@@ -167,18 +170,19 @@ fn explain(rules: &Rules, target: ObjectId, delay: Delay, refusal: Refusal) -> S
             Key::LAST_GENERATION
         ),
     };
-    format!("sent to object {target} with delay {seconds} s, but {why}")
+    format!(
+        "sent to object {target} with delay {} s, but {why}",
+        Figure(seconds)
+    )
 }
 
-/// Grows the list of sends, or leaves a handler that may never stop sending.
+/// Grows a full list of effects, or leaves a handler that may never stop adding to it.
 #[cold]
-fn make_room<M: Model>(effects: &mut Effects<M>) {
-    if effects.sends.len() > Rules::MAX_SENDS {
-        let limit = Rules::MAX_SENDS;
-        effects.fail(format!(
-            "sent more than the limit of {limit} events from one event"
-        ));
-        std::panic::resume_unwind(Box::new(()));
-    }
-    effects.sends.reserve(1);
+fn make_room<T>(list: &mut Vec<T>, what: &str) {
+    let limit = Rules::MAX_EFFECTS;
+    assert!(
+        list.len() < limit,
+        "one event made more than the limit of {limit} {what}"
+    );
+    list.reserve(1);
 }

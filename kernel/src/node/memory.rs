@@ -18,6 +18,8 @@ use crate::{
 pub(super) struct Budget {
     /// As the user gave it, for all the nodes of a worker.
     per_worker: u64,
+    threads: u32,
+    /// This node's even share.
     bytes: usize,
     /// Heap bytes of the states, as `init` made them.
     states: usize,
@@ -30,6 +32,7 @@ impl Budget {
         let per_worker = memory.unwrap_or(Configuration::DEFAULT_MEMORY);
         Self {
             per_worker,
+            threads,
             bytes: usize::try_from(per_worker / u64::from(threads)).unwrap_or(usize::MAX),
             states: 0,
             payload: 0,
@@ -40,7 +43,10 @@ impl Budget {
         self.states += heap_bytes;
     }
 
-    fn exceeded(&self, cause: String) -> RunError {
+    fn exceeded(&self, mut cause: String) -> RunError {
+        if self.threads > 1 {
+            cause += &format!(" (each of the {} threads has an even share)", self.threads);
+        }
         RunError::Memory {
             limit: self.per_worker,
             cause,
@@ -76,6 +82,12 @@ impl<M: Model> Node<M> {
         self.budget.bytes.saturating_sub(used).div_ceil(each)
     }
 
+    /// Whether so much may be in flight from this node that it should wait for a round to end.
+    pub(super) fn has_sent_enough(&self) -> bool {
+        let each = size_of::<Envelope<M::Event>>() + self.budget.payload;
+        self.ledger.sent_this_round() * each > self.budget.bytes / 8
+    }
+
     pub(super) fn reserve_objects(&mut self, slots: usize) -> Result<(), RunError> {
         let fits = slots.saturating_mul(size_of::<Object<M::State>>()) <= self.budget.bytes;
         if fits && self.objects.try_reserve_exact(slots).is_ok() {
@@ -102,10 +114,19 @@ impl<M: Model> Node<M> {
         if let Some(event) = self.queue.upcoming(1) {
             self.budget.payload = (3 * self.budget.payload + heap_bytes(&event.payload)) / 4;
         }
-        if !self.optimistic {
-            self.check_memory()?;
-        } else if self.queue.is_littered() {
+        // Pending events may be other nodes' speculation, which is given some slack to be cancelled.
+        let slack = if self.optimistic {
+            self.budget.bytes / 2
+        } else {
+            0
+        };
+        let overfull =
+            self.object_bytes() + self.queue_bytes() >= self.budget.bytes.saturating_add(slack);
+        if overfull || self.queue.is_littered() {
             self.queue.sweep();
+        }
+        if overfull {
+            self.check_memory()?;
         }
         let mut compacted = false;
         loop {

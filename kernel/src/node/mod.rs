@@ -243,9 +243,12 @@ impl<M: Model> Node<M> {
     /// What the policy allows, within the memory budget and short of any halt.
     fn permit(&self, view: &View) -> Permit {
         let permit = self.policy.permit(view);
-        let braked = self
-            .brake
-            .bound(view.settled_gvt, self.handler.rules.lookahead);
+        let braked = if self.has_sent_enough() {
+            Key::MIN
+        } else {
+            self.brake
+                .bound(view.settled_gvt, self.handler.rules.lookahead)
+        };
         Permit {
             before: permit
                 .before

@@ -42,7 +42,7 @@ pub struct Args {
     #[arg(long, value_name = "N", value_parser = values::positive, allow_negative_numbers = true)]
     ngvt: Option<u32>,
 
-    /// Each worker's memory budget, such as 512MB [default: 4GiB]
+    /// Each worker's memory budget, such as 512MB [default: 4GB]
     #[arg(long, value_name = "SIZE", value_parser = values::memory, allow_hyphen_values = true)]
     memory: Option<u64>,
 
