@@ -5,7 +5,6 @@ use serde::{Deserialize, Serialize};
 use crate::{
     event::{Antimessage, Envelope},
     gvt::{Poll, Report, Verdict},
-    key::Key,
 };
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -28,10 +27,14 @@ impl<E> Batch<E> {
         self.events.len() + self.antimessages.len()
     }
 
-    pub fn least(&self) -> Key {
+    #[cfg(test)]
+    pub fn least(&self) -> crate::key::Key {
         let events = self.events.iter().map(|event| event.key);
         let antimessages = self.antimessages.iter().map(|anti| anti.key);
-        events.chain(antimessages).min().unwrap_or(Key::MAX)
+        events
+            .chain(antimessages)
+            .min()
+            .unwrap_or(crate::key::Key::MAX)
     }
 }
 

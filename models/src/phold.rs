@@ -77,7 +77,7 @@ impl Model for Phold {
         (self.state_bytes > 0).then(|| vec![0; self.state_bytes].into())
     }
 
-    #[inline]
+    #[inline(always)]
     fn handle(&self, ballast: &mut Self::State, _: &(), cx: &mut Context<Self>) {
         let now = cx.now_ticks().0;
         black_box(

@@ -14,6 +14,7 @@ pub(crate) struct Leader {
     expected: Vec<u64>,
     least: Key,
     halt: Key,
+    all_waited: bool,
 }
 
 impl Leader {
@@ -27,6 +28,7 @@ impl Leader {
             expected: vec![0; nodes],
             least: Key::MAX,
             halt: Key::MAX,
+            all_waited: true,
         }
     }
 
@@ -38,6 +40,7 @@ impl Leader {
         self.missing -= 1;
         self.least = self.least.min(report.least);
         self.halt = self.halt.min(report.halt);
+        self.all_waited &= report.waited;
         for (to, count) in &report.sent {
             self.expected[to.index()] += count;
         }
@@ -46,10 +49,12 @@ impl Leader {
         if self.missing == 0 {
             let gvt = mem::replace(&mut self.least, Key::MAX);
             let halt = mem::replace(&mut self.halt, Key::MAX);
+            let all_waited = mem::replace(&mut self.all_waited, true);
             for (node, expected) in nodes.zip(self.expected.iter_mut().map(mem::take)) {
                 send(
                     node,
                     Message::Verdict(Verdict {
+                        all_waited,
                         gvt,
                         halt,
                         expected,

@@ -27,6 +27,8 @@ pub(crate) struct Report {
     pub least: Key,
     /// The earliest bound at which a stop or failure on this node would end the run.
     pub halt: Key,
+    /// Whether the node was ever without an event that it might run.
+    pub waited: bool,
     pub sent: Vec<(NodeId, u64)>,
 }
 
@@ -43,6 +45,8 @@ pub(crate) struct Verdict {
     pub gvt: Key,
     /// The run is over once GVT reaches this.
     pub halt: Key,
+    /// Whether every node waited, so that the round itself was what held the run up.
+    pub all_waited: bool,
     /// Messages sent to this node during the round.
     pub expected: u64,
 }
@@ -122,7 +126,7 @@ impl Ledger {
     }
 
     /// Ends the round. `least` covers this node's pending events and held messages.
-    pub fn report(&mut self, least: Key, halt: Key) -> Report {
+    pub fn report(&mut self, least: Key, halt: Key, waited: bool) -> Report {
         self.received[self.last_round()] = 0;
         self.round += 1;
         self.total_sent = 0;
@@ -132,6 +136,7 @@ impl Ledger {
             from: self.me,
             least: least.min(mem::replace(&mut self.least_sent, Key::MAX)),
             halt,
+            waited,
             sent: sent.filter(|(_, count)| *count > 0).collect(),
         }
     }

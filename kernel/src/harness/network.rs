@@ -2,7 +2,11 @@
 //!
 //! It sees everything, so it checks each new GVT against the true least outstanding key.
 
-use std::{collections::VecDeque, sync::Arc};
+use std::{
+    collections::VecDeque,
+    sync::{Arc, atomic::AtomicBool},
+    time::Duration,
+};
 
 use crate::{
     Configuration, Model, Outcome, Params, Rng, RunError, Scenario, Simulation,
@@ -119,6 +123,9 @@ impl<M: Model> Network<M> {
         let pace = Pace {
             slice: 1 + self.rng.below(12) as usize,
             event_ns: [10.0, 1e3, 5e6][self.rng.below(3) as usize],
+            now: Duration::from_micros(50 * self.turn),
+            overdue: None,
+            interrupt: &AtomicBool::new(self.rng.chance(0.1)),
         };
         host.last = host.node.step(pace)?;
         let batch = host.node.records().take();

@@ -1,15 +1,14 @@
 //! Drives one node on one thread: inbox in, a step, messages and records out.
 
 use std::{
-    hint,
-    sync::mpsc::{Receiver, SyncSender},
-    thread,
+    sync::mpsc::SyncSender,
     time::{Duration, Instant},
 };
 
 use super::{
+    inbox::{Inbox, Mail},
     pacer::Pacer,
-    post::{Mail, Post},
+    post::Post,
     share::Gauge,
 };
 use crate::{
@@ -19,11 +18,8 @@ use crate::{
     records::RecordBatch,
 };
 
-/// A waiting node spins this long, then yields its core until [`YIELD`], then sleeps.
-const SPIN: Duration = Duration::from_micros(2);
-const YIELD: Duration = Duration::from_micros(500);
-/// A step, which checks memory, comes at least this often however fast mail arrives.
-const MAIL_PER_STEP: usize = 64;
+/// Objects made in one step.
+const POPULATE: usize = 1024;
 /// How often progress and records are passed on.
 const PUBLISH: Duration = Duration::from_millis(20);
 /// Records go sooner if there are this many bytes of them.
@@ -31,7 +27,7 @@ const RECORD_BYTES: usize = 256 << 10;
 
 pub(super) struct Driver<'a, M: Model> {
     pub node: Node<M>,
-    pub inbox: Receiver<Mail<M::Event>>,
+    pub inbox: &'a Inbox<M::Event>,
     pub post: Post<'a, M::Event>,
     pub pacer: Pacer,
     pub gauge: &'a Gauge,
@@ -41,34 +37,35 @@ pub(super) struct Driver<'a, M: Model> {
 
 impl<M: Model> Driver<'_, M> {
     pub fn run(mut self) -> Result<Part, RunError> {
-        let mut spares = Vec::new();
-        let mut now = Instant::now();
-        let mut published = now;
+        let mut mail = Vec::new();
+        let first = Instant::now();
+        let (mut now, mut published) = (first, first);
         let mut started = None;
         loop {
-            for _ in 0..MAIL_PER_STEP {
-                let Ok(mail) = self.inbox.try_recv() else {
-                    break;
-                };
-                self.open(mail)?;
+            self.inbox.collect(&mut mail);
+            if !mail.is_empty() {
+                mail.drain(..).try_for_each(|mail| self.open(mail))?;
+                // Others may be waiting for what the mail led to, so it goes before the next slice.
+                self.transmit(now)?;
             }
-            let mut pace = self.pacer.pace();
+            let mut slice = POPULATE;
             if self.node.has_started() {
                 started.get_or_insert_with(Instant::now);
-            } else {
-                pace = Pace {
-                    slice: 1024,
-                    ..pace
-                };
+                slice = self.pacer.slice();
             }
+            let deadline = now + self.pacer.slice_time();
+            let overdue = || Instant::now() >= deadline;
+            let pace = Pace {
+                slice,
+                now: now - first,
+                event_ns: self.pacer.event_ns(),
+                interrupt: self.inbox.flag(),
+                overdue: self.pacer.affords_the_clock().then_some(&overdue),
+            };
             let step = self.node.step(pace)?;
 
             let began = std::mem::replace(&mut now, Instant::now());
-            for (to, message) in self.node.transmits() {
-                spares.extend(self.post.send(to, message, now)?);
-            }
-            spares.drain(..).for_each(|batch| self.node.recycle(batch));
-            self.post.flush_if_due(now);
+            self.transmit(now)?;
             if now - published >= PUBLISH || self.node.records().csv().len() >= RECORD_BYTES {
                 self.publish();
                 published = now;
@@ -78,9 +75,8 @@ impl<M: Model> Driver<'_, M> {
                 Step::Worked(events) => self.pacer.observe(events, now - began),
                 Step::Waiting => {
                     self.post.flush();
-                    let mail = self.wait(now);
+                    self.inbox.wait(now);
                     now = Instant::now();
-                    self.open(mail)?;
                 }
                 Step::Finished => break,
             }
@@ -92,6 +88,17 @@ impl<M: Model> Driver<'_, M> {
             wall_s,
             ..self.node.conclude()?
         })
+    }
+
+    fn transmit(&mut self, now: Instant) -> Result<(), RunError> {
+        for (to, message) in self.node.transmits() {
+            self.post.send(to, message, now)?;
+        }
+        self.post
+            .emptied()
+            .for_each(|batch| self.node.recycle(batch));
+        self.post.flush_if_due(now);
+        Ok(())
     }
 
     fn open(&mut self, mail: Mail<M::Event>) -> Result<(), RunError> {
@@ -111,21 +118,6 @@ impl<M: Model> Driver<'_, M> {
             Mail::Abort => return Err(RunError::Cancelled),
         }
         Ok(())
-    }
-
-    /// Waits for mail. Answers usually come within microseconds, far sooner than a sleeping thread
-    /// wakes, but the thread that has to answer may need this core.
-    fn wait(&self, since: Instant) -> Mail<M::Event> {
-        loop {
-            if let Ok(mail) = self.inbox.try_recv() {
-                return mail;
-            }
-            match since.elapsed() {
-                waited if waited < SPIN => hint::spin_loop(),
-                waited if waited < YIELD => thread::yield_now(),
-                _ => return self.inbox.recv().unwrap_or(Mail::Abort),
-            }
-        }
     }
 
     fn publish(&mut self) {

@@ -6,6 +6,7 @@
 
 pub(crate) mod catalog;
 mod driver;
+mod inbox;
 mod pacer;
 mod post;
 mod share;

@@ -1,41 +1,67 @@
-//! Sizes a node's slices so that it looks at its inbox at a steady rate, whatever an event costs.
+//! Sizes a node's slices so that it passes on its messages at a steady rate, whatever events cost.
 
 use std::time::Duration;
 
-use crate::node::Pace;
-
-/// Long enough to hide the cost of a step, short enough that others do not wait on this node.
-const SLICE_NS: f64 = 8_000.0;
+/// Long enough to hide the cost of handing over a batch, short enough that the batch is timely.
+const SLICE_NS: f64 = 25_000.0;
 const LARGEST_SLICE: f64 = 4096.0;
+/// The mean cost of an event forgets what is older than about this.
+const MEMORY_NS: f64 = 200e6;
+
+/// Some twenty readings of the clock.
+const COSTLY_NS: f64 = 700.0;
+/// Events before the mean cost is trusted.
+const FIRST_EVENTS: f64 = 20_000.0;
 
 pub(super) struct Pacer {
-    event_ns: f64,
     slice_ns: f64,
+    /// What an event costs in a typical slice.
+    typical_ns: f64,
+    busy_ns: f64,
+    events: f64,
 }
 
 impl Pacer {
     pub fn new(nodes: u32) -> Self {
         Self {
-            event_ns: SLICE_NS,
-            // A lone node has nobody to listen to.
-            slice_ns: if nodes == 1 {
-                16.0 * SLICE_NS
-            } else {
-                SLICE_NS
-            },
+            // A lone node has nobody to talk to.
+            slice_ns: if nodes == 1 { 8.0 * SLICE_NS } else { SLICE_NS },
+            typical_ns: SLICE_NS,
+            busy_ns: 0.0,
+            events: 0.0,
         }
     }
 
-    pub fn pace(&self) -> Pace {
-        Pace {
-            slice: (self.slice_ns / self.event_ns).clamp(1.0, LARGEST_SLICE) as usize,
-            event_ns: self.event_ns,
-        }
+    pub fn slice(&self) -> usize {
+        (self.slice_ns / self.typical_ns).clamp(1.0, LARGEST_SLICE) as usize
+    }
+
+    pub fn slice_time(&self) -> Duration {
+        Duration::from_nanos(2 * self.slice_ns as u64)
+    }
+
+    /// Whether reading the clock after each event would hardly show. That is the only way to end a
+    /// slice in time when a few events cost far more than the rest.
+    pub fn affords_the_clock(&self) -> bool {
+        self.events < FIRST_EVENTS || self.busy_ns > COSTLY_NS * self.events
+    }
+
+    /// The mean cost of an event, rare and costly ones included.
+    pub fn event_ns(&self) -> f64 {
+        // Until there are samples, assume that events are costly.
+        (self.busy_ns + SLICE_NS) / (self.events + 1.0)
     }
 
     pub fn observe(&mut self, events: usize, took: Duration) {
+        let (events, took) = (events as f64, took.as_nanos() as f64);
+        if self.busy_ns > MEMORY_NS {
+            (self.busy_ns, self.events) = (self.busy_ns / 2.0, self.events / 2.0);
+        }
+        self.busy_ns += took;
+        self.events += events;
         // One slow slice usually means that the thread was descheduled.
-        let sample = (took.as_nanos() as f64 / events as f64).clamp(1.0, 8.0 * self.event_ns);
-        self.event_ns += (sample - self.event_ns) / 8.0;
+        let sample = (took / events).clamp(1.0, 8.0 * self.typical_ns);
+        let weight = (events / self.slice() as f64).min(1.0) / 4.0;
+        self.typical_ns += (sample - self.typical_ns) * weight;
     }
 }

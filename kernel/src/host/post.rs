@@ -1,13 +1,13 @@
 //! Carries messages between nodes: typed through memory within a worker, as bytes beyond it.
 
 use std::{
-    mem,
-    sync::mpsc::Sender,
+    mem, thread,
     time::{Duration, Instant},
 };
 
 use serde::Serialize;
 
+use super::inbox::{Inbox, Mail};
 use crate::{
     message::{Batch, Message},
     outcome::RunError,
@@ -16,6 +16,8 @@ use crate::{
 
 /// Events for another worker wait this long for company, since each hand-over costs system calls.
 const LINGER: Duration = Duration::from_micros(200);
+/// A node with other workers to talk to offers its core this often.
+const COURTESY: Duration = Duration::from_micros(100);
 /// A frame is sealed once it has this many bytes.
 const FULL: usize = 256 << 10;
 
@@ -37,57 +39,40 @@ pub trait Peers: Sync {
     fn send(&self, worker: u32, frame: Frame);
 }
 
-/// What arrives in a node's inbox.
-pub(super) enum Mail<E> {
-    Typed(Message<E>),
-    Serialized(Vec<u8>),
-    /// Another node has failed, or the run is cancelled.
-    Abort,
-}
-
 /// One node's outgoing post.
 pub(super) struct Post<'a, E> {
     /// The inboxes of this worker's nodes.
-    neighbours: &'a [Sender<Mail<E>>],
+    neighbours: &'a [Inbox<E>],
     first_neighbour: u32,
     peers: &'a dyn Peers,
+    typed: Vec<(NodeId, Message<E>)>,
+    emptied: Vec<Batch<E>>,
     /// Unsent bytes by node, and which of them are not empty.
     frames: Vec<Vec<u8>>,
     open: Vec<NodeId>,
     due: Option<Instant>,
+    next_yield: Instant,
 }
 
 impl<'a, E: Serialize> Post<'a, E> {
-    pub fn new(
-        neighbours: &'a [Sender<Mail<E>>],
-        worker: u32,
-        nodes: u32,
-        peers: &'a dyn Peers,
-    ) -> Self {
+    pub fn new(neighbours: &'a [Inbox<E>], worker: u32, nodes: u32, peers: &'a dyn Peers) -> Self {
         Self {
             neighbours,
             first_neighbour: worker * neighbours.len() as u32,
             peers,
+            typed: Vec::new(),
+            emptied: Vec::new(),
             frames: vec![Vec::new(); nodes as usize],
             open: Vec::new(),
             due: None,
+            next_yield: Instant::now(),
         }
     }
 
-    /// Returns a batch that has been serialized, for reuse.
-    pub fn send(
-        &mut self,
-        to: NodeId,
-        message: Message<E>,
-        now: Instant,
-    ) -> Result<Option<Batch<E>>, RunError> {
-        if let Some(inbox) = self
-            .neighbours
-            .get(to.0.wrapping_sub(self.first_neighbour) as usize)
-        {
-            // A node that has gone needs no more messages.
-            let _ = inbox.send(Mail::Typed(message));
-            return Ok(None);
+    pub fn send(&mut self, to: NodeId, message: Message<E>, now: Instant) -> Result<(), RunError> {
+        if to.0.wrapping_sub(self.first_neighbour) < self.neighbours.len() as u32 {
+            self.typed.push((to, message));
+            return Ok(());
         }
         let frame = &mut self.frames[to.index()];
         if frame.is_empty() {
@@ -95,25 +80,48 @@ impl<'a, E: Serialize> Post<'a, E> {
         }
         *frame = postcard::to_extend(&message, mem::take(frame))
             .map_err(|error| RunError::unserializable("event", &error))?;
-        let batch = match message {
-            Message::Batch { batch, .. } => Some(batch),
-            _ => None,
-        };
-        if batch.is_none() || frame.len() >= FULL {
-            self.due = Some(now);
+        match message {
+            Message::Batch { batch, .. } if frame.len() < FULL => {
+                self.emptied.push(batch);
+                self.due.get_or_insert(now + LINGER);
+            }
+            _ => self.due = Some(now),
         }
-        self.due.get_or_insert(now + LINGER);
-        Ok(batch)
+        Ok(())
     }
 
-    /// Hands over the frames if they have waited long enough, or a GVT message is among them.
+    /// Batches that have been serialized, for reuse.
+    pub fn emptied(&mut self) -> impl Iterator<Item = Batch<E>> {
+        self.emptied.drain(..)
+    }
+
+    /// Hands over all that is for neighbours, and the frames if they have waited long enough or a
+    /// GVT message is among them.
     pub fn flush_if_due(&mut self, now: Instant) {
+        self.typed.sort_by_key(|(to, _)| *to);
+        while let Some(&(to, _)) = self.typed.last() {
+            let first = self.typed.partition_point(|(other, _)| *other < to);
+            let mail = self
+                .typed
+                .drain(first..)
+                .map(|(_, message)| Mail::Typed(message));
+            self.neighbours[(to.0 - self.first_neighbour) as usize].post(mail);
+        }
         if self.due.is_some_and(|due| due <= now) {
             self.flush();
         }
+        // The threads that carry frames in and out may be waiting for this core.
+        if self.frames.len() > self.neighbours.len() && now >= self.next_yield {
+            self.next_yield = now + COURTESY;
+            thread::yield_now();
+        }
     }
 
+    /// Hands over the frames now.
     pub fn flush(&mut self) {
+        if let Some(due) = self.due {
+            self.next_yield = self.next_yield.min(due - LINGER);
+        }
         self.due = None;
         for node in self.open.drain(..) {
             let frame = &mut self.frames[node.index()];

@@ -1,17 +1,15 @@
 //! One worker's part of a run: its nodes, each on a thread of its own.
 
 use std::{
-    sync::{
-        Arc, Mutex, MutexGuard, PoisonError,
-        mpsc::{self, Receiver, Sender},
-    },
+    sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc},
     thread,
 };
 
 use super::{
     driver::Driver,
+    inbox::{Inbox, Mail},
     pacer::Pacer,
-    post::{Frame, Mail, Peers, Post},
+    post::{Frame, Peers, Post},
 };
 use crate::{
     configuration::Configuration,
@@ -45,19 +43,18 @@ impl Share {
         records: bool,
     ) -> Self {
         let threads = configuration.effective_layout().threads;
-        let (senders, inboxes) = (0..threads).map(|_| mpsc::channel()).unzip();
         let hosted = Arc::new(Hosted {
             model,
             rules,
             configuration,
             worker,
             records,
-            senders,
+            inboxes: (0..threads).map(|_| Inbox::new()).collect(),
             gauges: (0..threads).map(|_| Gauge::default()).collect(),
         });
         Self {
             handle: Handle(hosted.clone()),
-            body: Box::new(move |peers, sink| hosted.run(inboxes, peers, sink)),
+            body: Box::new(move |peers, sink| hosted.run(peers, sink)),
         }
     }
 
@@ -136,26 +133,21 @@ struct Hosted<M: Model> {
     configuration: Configuration,
     worker: u32,
     records: bool,
-    senders: Vec<Sender<Mail<M::Event>>>,
+    inboxes: Vec<Inbox<M::Event>>,
     gauges: Vec<Gauge>,
 }
 
 impl<M: Model> Hosted<M> {
     fn first_node(&self) -> u32 {
-        self.worker * self.senders.len() as u32
+        self.worker * self.inboxes.len() as u32
     }
 
-    fn run(
-        &self,
-        inboxes: Vec<Receiver<Mail<M::Event>>>,
-        peers: &dyn Peers,
-        sink: Sink<'_>,
-    ) -> Result<Part, RunError> {
+    fn run(&self, peers: &dyn Peers, sink: Sink<'_>) -> Result<Part, RunError> {
         let nodes = self.configuration.effective_layout().nodes();
         thread::scope(|scope| {
             // Should the sink panic, the scope still waits for the nodes.
             let _end_the_nodes = AbortOnDrop(self);
-            let (records, batches) = mpsc::sync_channel(inboxes.len());
+            let (records, batches) = mpsc::sync_channel(self.inboxes.len());
             let spawn = |(index, inbox): (usize, _)| {
                 let id = NodeId(self.first_node() + index as u32);
                 let records = self.records.then(|| (index, records.clone()));
@@ -164,7 +156,7 @@ impl<M: Model> Hosted<M> {
                     let driver = Driver {
                         node: Node::new(id, model, rules, &self.configuration, self.records),
                         inbox,
-                        post: Post::new(&self.senders, self.worker, nodes, peers),
+                        post: Post::new(&self.inboxes, self.worker, nodes, peers),
                         pacer: Pacer::new(nodes),
                         gauge: &self.gauges[index],
                         records,
@@ -180,7 +172,7 @@ impl<M: Model> Hosted<M> {
                 let thread = thread::Builder::new().name(format!("node-{}", id.0));
                 thread.stack_size(STACK_BYTES).spawn_scoped(scope, guarded)
             };
-            let threads: Vec<_> = (inboxes.into_iter().enumerate().map(spawn))
+            let threads: Vec<_> = (self.inboxes.iter().enumerate().map(spawn))
                 .collect::<Result<_, _>>()
                 .map_err(|error| RunError::Broken(format!("cannot start a thread: {error}")))?;
             drop(records);
@@ -205,17 +197,16 @@ impl<M: Model> Hosted<M> {
 impl<M: Model> Reach for Hosted<M> {
     fn deliver(&self, frame: Frame) -> Result<(), RunError> {
         let inbox = self
-            .senders
+            .inboxes
             .get(frame.node.wrapping_sub(self.first_node()) as usize);
         let inbox = inbox.ok_or(RunError::Corrupt("the address of a batch"))?;
-        // A node that has finished needs no more messages.
-        let _ = inbox.send(Mail::Serialized(frame.bytes));
+        inbox.post([Mail::Serialized(frame.bytes)]);
         Ok(())
     }
 
     fn abort(&self) {
-        for inbox in &self.senders {
-            let _ = inbox.send(Mail::Abort);
+        for inbox in &self.inboxes {
+            inbox.post([Mail::Abort]);
         }
     }
 

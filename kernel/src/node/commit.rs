@@ -16,6 +16,7 @@ impl<M: Model> Node<M> {
     /// Commits everything strictly below the verdict's GVT.
     pub(super) fn commit(&mut self, verdict: &Verdict) {
         self.ledger.accept(verdict);
+        self.policy.adapt(&self.last_round, verdict.all_waited);
         self.announced_halt = verdict.halt;
         let gvt = self.ledger.gvt();
         if self.leader.is_some() {

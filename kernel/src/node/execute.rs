@@ -3,9 +3,9 @@
 //! Sends are staged and routed a few dozen at a time, and always before an event that they might
 //! precede. Routing a send straight after its handler would make the processor wait on it.
 
-use std::mem;
+use std::{mem, sync::atomic::Ordering};
 
-use super::{Node, Phase, history::Sent};
+use super::{Node, Pace, Phase, history::Sent};
 use crate::{
     event::Envelope,
     handler::{Outgoing, catch},
@@ -75,11 +75,15 @@ impl<M: Model> Node<M> {
     }
 
     /// Runs the events that `permit` allows, and returns how many.
-    pub(super) fn execute<const SAVE: bool>(&mut self, permit: Permit) -> Result<usize, RunError> {
+    pub(super) fn execute<const SAVE: bool>(
+        &mut self,
+        permit: Permit,
+        pace: &Pace,
+    ) -> Result<usize, RunError> {
         // One catch for the whole slice lets the handler be compiled into the loop.
         let mut unwound = None;
         let executed = match (
-            catch(|| self.run_events::<SAVE>(permit, &mut unwound)),
+            catch(|| self.run_events::<SAVE>(permit, pace, &mut unwound)),
             unwound,
         ) {
             (Ok(executed), _) => executed,
@@ -98,6 +102,7 @@ impl<M: Model> Node<M> {
     fn run_events<const SAVE: bool>(
         &mut self,
         permit: Permit,
+        pace: &Pace,
         unwound: &mut Option<Call>,
     ) -> usize {
         let mut bound = permit.before;
@@ -110,6 +115,10 @@ impl<M: Model> Node<M> {
                 sends += mem::take(&mut staged);
                 self.dispatch::<SAVE>(permit.hold);
                 bound = bound.min(self.outbox.horizon());
+                if SAVE && executed > 0 {
+                    // Going past a message that has not left makes it a straggler somewhere.
+                    bound = bound.min(self.outbox.least_unflushed());
+                }
                 if sends > SENDS_PER_SLICE || !self.queue.bring_forward(&bound) {
                     break;
                 }
@@ -152,6 +161,11 @@ impl<M: Model> Node<M> {
             if self.handler.effects.notable {
                 self.note(id, key, staged);
                 bound = bound.min(self.output.halt());
+            }
+            if SAVE
+                && (pace.interrupt.load(Ordering::Relaxed) || pace.overdue.is_some_and(|ask| ask()))
+            {
+                break;
             }
         }
         executed

@@ -15,7 +15,11 @@ mod rollback;
 mod tests;
 mod trail;
 
-use std::{mem, sync::Arc};
+use std::{
+    mem,
+    sync::{Arc, atomic::AtomicBool},
+    time::Duration,
+};
 
 use self::{
     brake::Brake, history::History, memory::Budget, outbox::Outbox, output::Output, trail::Trails,
@@ -37,12 +41,18 @@ use crate::{
 };
 
 /// How much a node does in one step. The driver, which has a clock, decides.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Pace {
+#[derive(Clone, Copy)]
+pub(crate) struct Pace<'a> {
     /// The most events to run.
     pub slice: usize,
-    /// The real time that one event takes.
+    /// The real time since the driver began.
+    pub now: Duration,
+    /// The mean real time that an event takes.
     pub event_ns: f64,
+    /// Ends a speculative slice after the current event: mail may make the next not worth running.
+    pub interrupt: &'a AtomicBool,
+    /// Does the same when it says so. Given when events are costly enough to ask after each.
+    pub overdue: Option<&'a dyn Fn() -> bool>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -88,7 +98,11 @@ pub(crate) struct Node<M: Model> {
     /// Where the last verdict said that a stop or failure, perhaps speculative, ends the run.
     announced_halt: Key,
     this_round: Yield,
+    /// The round whose verdict is awaited.
+    last_round: Yield,
     received_this_round: usize,
+    now: Duration,
+    reported_at: Duration,
     event_ns: f64,
     statistics: Statistics,
 }
@@ -125,7 +139,10 @@ impl<M: Model> Node<M> {
             leader: (id == LEADER).then(|| Leader::new(layout.nodes(), optimistic)),
             announced_halt: Key::MAX,
             this_round: Yield::default(),
+            last_round: Yield::default(),
             received_this_round: 0,
+            now: Duration::ZERO,
+            reported_at: Duration::ZERO,
             event_ns: 0.0,
             statistics: Statistics::default(),
             handler: Handler::new(model, rules),
@@ -170,6 +187,9 @@ impl<M: Model> Node<M> {
             Message::Poll(poll) => self.ledger.poll(poll),
             Message::Verdict(verdict) => self.commit(&verdict),
         }
+        if self.phase != Phase::Finished {
+            self.flush();
+        }
     }
 
     /// Messages for other nodes, to be delivered in this order.
@@ -188,7 +208,12 @@ impl<M: Model> Node<M> {
     }
 
     pub fn step(&mut self, pace: Pace) -> Result<Step, RunError> {
-        self.event_ns = pace.event_ns;
+        (self.now, self.event_ns) = (pace.now, pace.event_ns);
+        // Others may be waiting for this report, so it goes before the next slice.
+        if self.phase == Phase::Running && self.ledger.can_report() && self.wants_gvt() {
+            self.report_if_due();
+            return Ok(Step::Worked(0));
+        }
         let executed = match self.phase {
             Phase::Finished => return Ok(Step::Finished),
             Phase::Populating => {
@@ -196,10 +221,14 @@ impl<M: Model> Node<M> {
                 self.flush();
                 return Ok(Step::Worked(0));
             }
-            Phase::Running if self.has_started() => self.run_slice(pace.slice)?,
+            Phase::Running if self.has_started() => self.run_slice(pace)?,
             Phase::Running => 0,
         };
         self.flush();
+        if executed == 0 && self.has_started() {
+            self.this_round.waited = true;
+            self.this_round.throttled |= self.queue.next_key() < Key::MAX;
+        }
         let reported = self.ledger.can_report() && self.report_if_due();
         Ok(if executed > 0 || reported {
             Step::Worked(executed)
@@ -208,16 +237,16 @@ impl<M: Model> Node<M> {
         })
     }
 
-    fn run_slice(&mut self, slice: usize) -> Result<usize, RunError> {
+    fn run_slice(&mut self, pace: Pace) -> Result<usize, RunError> {
         let mut permit = self.make_room()?;
-        permit.events = permit.events.min(slice);
+        permit.events = permit.events.min(pace.slice);
         if !permit.hold {
             self.outbox.release_all();
         }
         let executed = if self.optimistic {
-            self.execute::<true>(permit)?
+            self.execute::<true>(permit, &pace)?
         } else {
-            self.execute::<false>(permit)?
+            self.execute::<false>(permit, &pace)?
         };
         self.this_round.executed += executed;
         self.statistics.processed += executed as u64;
@@ -236,7 +265,7 @@ impl<M: Model> Node<M> {
             ahead: self.history.live(),
             executed: self.this_round.executed,
             received: self.received_this_round,
-            event_ns: self.event_ns,
+            elapsed: self.now - self.reported_at,
         }
     }
 
@@ -260,6 +289,11 @@ impl<M: Model> Node<M> {
         }
     }
 
+    fn wants_gvt(&mut self) -> bool {
+        let view = self.view();
+        self.policy.wants_gvt(&view)
+    }
+
     fn report_if_due(&mut self) -> bool {
         let view = self.view();
         let permit = self.permit(&view);
@@ -267,15 +301,19 @@ impl<M: Model> Node<M> {
         if self.has_started() && !stuck && !self.policy.wants_gvt(&view) {
             return false;
         }
-        self.this_round.throttled = stuck && view.next < Key::MAX;
-        self.statistics.halts += u64::from(self.this_round.throttled && permit.events == 0);
-        self.policy.adapt(&mem::take(&mut self.this_round));
-        self.received_this_round = 0;
+        let throttled = stuck && view.next < Key::MAX;
+        self.statistics.halts += u64::from(throttled && permit.events == 0);
+        self.last_round = mem::take(&mut self.this_round);
+        self.last_round.throttled |= throttled;
+        self.last_round.waited |= stuck;
+        (self.received_this_round, self.reported_at) = (0, self.now);
         self.brake.end_round();
 
-        let report = self
-            .ledger
-            .report(view.next.min(view.horizon), self.output.halt());
+        let report = self.ledger.report(
+            view.next.min(view.horizon),
+            self.output.halt(),
+            self.last_round.waited,
+        );
         if self.leader.is_some() {
             self.lead(&report);
         } else {

@@ -30,6 +30,7 @@ pub(super) struct Outbox<E> {
     /// By destination.
     open: Vec<Batch<E>>,
     addressed: Vec<NodeId>,
+    least: Key,
     spares: Vec<Batch<E>>,
     transmits: Vec<(NodeId, Message<E>)>,
 }
@@ -42,13 +43,15 @@ impl<E> Outbox<E> {
             horizon_is_stale: false,
             open: (0..nodes).map(|_| Batch::default()).collect(),
             addressed: Vec::new(),
+            least: Key::MAX,
             spares: Vec::new(),
             transmits: Vec::new(),
         }
     }
 
     #[inline]
-    fn batch_for(&mut self, to: NodeId) -> &mut Batch<E> {
+    fn batch_for(&mut self, to: NodeId, key: Key) -> &mut Batch<E> {
+        self.least = self.least.min(key);
         let batch = &mut self.open[to.index()];
         if batch.len() == 0 {
             self.addressed.push(to);
@@ -58,11 +61,11 @@ impl<E> Outbox<E> {
 
     #[inline]
     pub fn send(&mut self, to: NodeId, event: Envelope<E>) {
-        self.batch_for(to).events.push(event);
+        self.batch_for(to, event.key).events.push(event);
     }
 
     pub fn cancel(&mut self, to: NodeId, anti: Antimessage) {
-        self.batch_for(to).antimessages.push(anti);
+        self.batch_for(to, anti.key).antimessages.push(anti);
     }
 
     #[inline]
@@ -123,10 +126,11 @@ impl<E> Outbox<E> {
 
     /// Seals the open batches.
     pub fn flush(&mut self, ledger: &mut Ledger, statistics: &mut Statistics) {
+        let least = mem::replace(&mut self.least, Key::MAX);
         for to in self.addressed.drain(..) {
             let spare = self.spares.pop().unwrap_or_default();
             let batch = mem::replace(&mut self.open[to.index()], spare);
-            ledger.count_sent(to, batch.len(), batch.least());
+            ledger.count_sent(to, batch.len(), least);
             statistics.messages += batch.events.len() as u64;
             statistics.antimessages += batch.antimessages.len() as u64;
             self.transmits.push((
@@ -155,8 +159,8 @@ impl<E> Outbox<E> {
         }
     }
 
-    #[cfg(test)]
+    /// The least key in the open batches.
     pub fn least_unflushed(&self) -> Key {
-        self.open.iter().map(Batch::least).min().unwrap_or(Key::MAX)
+        self.least
     }
 }

@@ -69,6 +69,7 @@ fn announce(node: &mut Node<Ticker>, time: u64, expected: u64) {
     node.receive(Message::Verdict(Verdict {
         gvt,
         halt: Key::MAX,
+        all_waited: false,
         expected,
     }));
 }
@@ -93,6 +94,9 @@ fn step(node: &mut Node<Ticker>, seen: &mut Seen) -> Step {
         .step(Pace {
             slice: 7,
             event_ns: 100.0,
+            now: Duration::ZERO,
+            overdue: None,
+            interrupt: &AtomicBool::new(false),
         })
         .unwrap();
     for (_, message) in node.transmits() {

@@ -10,13 +10,15 @@ mod buckets;
 mod seq;
 mod tw;
 
+use std::time::Duration;
+
 use crate::{
     configuration::{Configuration, Scheme},
     key::Key,
 };
 
 /// Real time between rounds at which progress and records still look continuous.
-const HEARTBEAT_NS: f64 = 20e6;
+const HEARTBEAT: Duration = Duration::from_millis(20);
 
 /// What a policy knows of its node.
 #[derive(Clone, Copy, Debug)]
@@ -39,14 +41,14 @@ pub(crate) struct View {
     pub executed: usize,
     /// Messages received since the last report.
     pub received: usize,
-    /// The driver's estimate of the real time that one event takes.
-    pub event_ns: f64,
+    /// Real time since the last report.
+    pub elapsed: Duration,
 }
 
 impl View {
     /// Whether the work since the last report has taken long enough that the user should see it.
     fn heartbeat_is_due(&self) -> bool {
-        self.executed as f64 * self.event_ns >= HEARTBEAT_NS
+        self.executed > 0 && self.elapsed >= HEARTBEAT
     }
 }
 
@@ -76,6 +78,8 @@ pub(crate) struct Yield {
     pub rolled_back: usize,
     /// Whether the node had events to run and was not allowed to.
     pub throttled: bool,
+    /// Whether it was throttled or had no events.
+    pub waited: bool,
 }
 
 pub(crate) trait Policy: Send {
@@ -86,8 +90,8 @@ pub(crate) trait Policy: Send {
 
     fn wants_gvt(&self, view: &View) -> bool;
 
-    /// Called once a round.
-    fn adapt(&mut self, _round: &Yield) {}
+    /// Called at each verdict, which says whether every node waited during that round.
+    fn adapt(&mut self, _round: &Yield, _all_waited: bool) {}
 }
 
 pub(crate) fn policy(configuration: &Configuration, lookahead: u64) -> Box<dyn Policy> {

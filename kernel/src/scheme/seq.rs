@@ -13,7 +13,7 @@ impl Policy for Sequential {
         Permit::FREE
     }
 
-    fn wants_gvt(&self, _: &View) -> bool {
-        true
+    fn wants_gvt(&self, view: &View) -> bool {
+        view.executed > 0
     }
 }

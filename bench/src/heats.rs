@@ -1,0 +1,201 @@
+//! Who races whom, on what.
+
+use std::{ffi::OsString, path::Path};
+
+use crate::{
+    Binaries,
+    workload::{COARSE, LARGE, STANDARD, Workload},
+};
+
+/// The fastest settings found for the peers on `standard`.
+const ROOTSIM_GVT_PERIOD_US: u32 = 10_000;
+const ROSS_TUNING: &str = "--batch=32 --gvt-interval=16 --nkp=16";
+/// Shared memory between ranks, and only loopback for the launcher.
+const MPIRUN: &str = "-np 2 --mca btl self,vader --mca oob_tcp_if_include lo";
+
+const PARALLEL: [&str; 4] = ["buckets", "tw", "btb", "btw"];
+const COSTLY_RADAR: &str = "radar --end 40 --set aircraft=48 --set radars=64 --set range_m=2e6 \
+                            --set pulses=2000 --placement scatter";
+
+pub struct Heat {
+    pub name: String,
+    /// Names and command lines. The first is what the others' speeds are relative to.
+    pub entrants: Vec<(String, Vec<OsString>)>,
+    /// Whether all run one scenario, so that Warpwise's digests must agree.
+    pub same_answer: bool,
+}
+
+impl Heat {
+    fn new(name: &str, same_answer: bool) -> Self {
+        Self {
+            name: name.to_owned(),
+            entrants: Vec::new(),
+            same_answer,
+        }
+    }
+
+    fn enter(&mut self, name: &str, program: &Path, arguments: &str) {
+        let command = [program.into()].into_iter().chain(words(arguments));
+        self.entrants.push((name.to_owned(), command.collect()));
+    }
+}
+
+fn words(text: &str) -> impl Iterator<Item = OsString> {
+    text.split_whitespace().map(OsString::from)
+}
+
+pub fn all(binaries: &Binaries, this: &Path) -> Vec<Heat> {
+    let run = |heat: &mut Heat, label: &str, scenario: &str, scheme: &str, (workers, threads)| {
+        let layout = if scheme == "seq" {
+            String::new()
+        } else {
+            format!(" {workers}x{threads}")
+        };
+        let flags = format!("--scheme {scheme} --workers {workers} --threads {threads} --json");
+        let name = format!("{scheme}{layout}{label}");
+        heat.enter(
+            &name,
+            &binaries.warpwise,
+            &format!("run {scenario} {flags}"),
+        );
+    };
+    let against_seq = |name: &str, scenario: &str, schemes: &[&str], layouts: &[(u32, u32)]| {
+        let mut heat = Heat::new(name, true);
+        run(&mut heat, "", scenario, "seq", (1, 1));
+        for layout in layouts {
+            schemes
+                .iter()
+                .for_each(|scheme| run(&mut heat, "", scenario, scheme, *layout));
+        }
+        heat
+    };
+    let mut heats = Vec::new();
+
+    for workload in Workload::FINE {
+        let schemes = match workload.name {
+            "standard" => &PARALLEL[..],
+            _ => &["tw"],
+        };
+        let mut heat = against_seq(workload.name, &workload.scenario(), schemes, &[(1, 2)]);
+        if workload.name == STANDARD.name {
+            run(&mut heat, "", &workload.scenario(), "tw", (2, 1));
+        }
+        heat.enter("binary heap", this, &format!("heap {}", workload.name));
+        enter_peers(&mut heat, binaries, workload);
+        heats.push(heat);
+    }
+
+    let coarse = COARSE.scenario();
+    for (name, scenario) in [(COARSE.name, coarse.as_str()), ("radar", COSTLY_RADAR)] {
+        let mut heat = against_seq(name, scenario, &PARALLEL, &[(1, 2)]);
+        run(&mut heat, "", scenario, "tw", (2, 1));
+        heats.push(heat);
+    }
+    heats.push(against_seq(
+        "crowded",
+        &coarse,
+        &PARALLEL,
+        &[(1, 2), (1, 8)],
+    ));
+    let heavy = Workload {
+        work: 1000,
+        end: 1000.0,
+        ..COARSE
+    }
+    .scenario()
+        + " --set state_bytes=65536";
+    heats.push(against_seq("64KiB", &heavy, &["tw"], &[(1, 2)]));
+
+    let mut heat = Heat::new("queue", false);
+    for shape in [
+        "exponential",
+        "constant",
+        "bimodal",
+        "heavy-tailed",
+        "tied",
+        "far-future",
+    ] {
+        heat.enter(shape, this, &format!("stress {shape} seq 1"));
+    }
+    heats.push(heat);
+
+    let mut heat = Heat::new("memory", false);
+    let radar = |end: u32, more: &str| format!("radar --end {end} --placement scatter {more}");
+    let scenarios = [
+        ("large", LARGE.scenario()),
+        (
+            "large, start only",
+            Workload { end: 1e-6, ..LARGE }.scenario(),
+        ),
+        (
+            "large, 10 times as long",
+            Workload { end: 80.0, ..LARGE }.scenario(),
+        ),
+        (
+            "10 million objects",
+            Workload {
+                objects: 10_000_000,
+                end: 2.0,
+                ..LARGE
+            }
+            .scenario(),
+        ),
+        ("radar with records", radar(2_000, "--records /dev/null")),
+        (
+            "radar with records, 10 times as long",
+            radar(20_000, "--records /dev/null"),
+        ),
+    ];
+    for (name, scenario) in scenarios {
+        run(&mut heat, &format!(", {name}"), &scenario, "seq", (1, 1));
+        run(&mut heat, &format!(", {name}"), &scenario, "tw", (1, 2));
+    }
+    for scheme in &PARALLEL[1..] {
+        let name = format!("{scheme} 1x2, runaway within 32 MB");
+        heat.enter(&name, this, &format!("stress runaway {scheme} 2 32000000"));
+    }
+    heats.push(heat);
+    heats
+}
+
+fn enter_peers(heat: &mut Heat, binaries: &Binaries, workload: Workload) {
+    let positional = workload.positional();
+    if let Some(bare) = &binaries.bare {
+        heat.enter("bare bucket loop", bare, &format!("buckets {positional}"));
+    }
+    // On `large` ROSS takes minutes and ROOT-Sim tens of gigabytes.
+    if workload.name == LARGE.name {
+        return;
+    }
+    if let Some(rootsim) = &binaries.rootsim {
+        let arguments = format!("{positional} 2 {ROOTSIM_GVT_PERIOD_US}");
+        heat.enter("ROOT-Sim, 2 threads", rootsim, &arguments);
+    }
+    if let Some(ross) = binaries
+        .ross
+        .as_ref()
+        .filter(|_| workload.name == STANDARD.name)
+    {
+        let Workload {
+            objects,
+            population,
+            remote,
+            lookahead,
+            end,
+            ..
+        } = workload;
+        for (name, synch) in [
+            ("ROSS optimistic, 2 ranks", 3),
+            ("ROSS conservative, 2 ranks", 2),
+        ] {
+            let flags = format!(
+                "--synch={synch} --nlp={} --start-events={population} --remote={remote} \
+                 --lookahead={lookahead} --end={end} --extramem=2048 {ROSS_TUNING}",
+                objects / 2
+            );
+            let command = words("mpirun").chain(words(MPIRUN)).chain([ross.into()]);
+            heat.entrants
+                .push((name.to_owned(), command.chain(words(&flags)).collect()));
+        }
+    }
+}

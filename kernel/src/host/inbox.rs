@@ -1,0 +1,94 @@
+//! A node's incoming mail. Posting and collecting each touch one shared cache line.
+
+use std::{
+    hint, mem,
+    sync::{
+        Condvar, Mutex, MutexGuard, PoisonError,
+        atomic::{AtomicBool, Ordering},
+    },
+    thread,
+    time::{Duration, Instant},
+};
+
+use crate::message::Message;
+
+/// A waiting node spins this long, then yields its core until [`YIELD`], then sleeps.
+const SPIN: Duration = Duration::from_micros(3);
+const YIELD: Duration = Duration::from_micros(1000);
+
+pub(super) enum Mail<E> {
+    Typed(Message<E>),
+    Serialized(Vec<u8>),
+    /// Another node has failed, or the run is cancelled.
+    Abort,
+}
+
+#[repr(align(128))]
+pub(super) struct Inbox<E> {
+    /// Only a hint to look: the mutex orders the mail itself.
+    has_mail: AtomicBool,
+    tray: Mutex<Tray<E>>,
+    wake: Condvar,
+}
+
+struct Tray<E> {
+    mail: Vec<Mail<E>>,
+    asleep: bool,
+}
+
+impl<E> Inbox<E> {
+    pub fn new() -> Self {
+        Self {
+            has_mail: AtomicBool::new(false),
+            tray: Mutex::new(Tray {
+                mail: Vec::new(),
+                asleep: false,
+            }),
+            wake: Condvar::new(),
+        }
+    }
+
+    fn tray(&self) -> MutexGuard<'_, Tray<E>> {
+        self.tray.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn post(&self, mail: impl IntoIterator<Item = Mail<E>>) {
+        let mut tray = self.tray();
+        tray.mail.extend(mail);
+        self.has_mail.store(true, Ordering::Relaxed);
+        if mem::take(&mut tray.asleep) {
+            drop(tray);
+            self.wake.notify_one();
+        }
+    }
+
+    /// Set while there is mail.
+    pub fn flag(&self) -> &AtomicBool {
+        &self.has_mail
+    }
+
+    /// Swaps any mail into the empty `mail`.
+    pub fn collect(&self, mail: &mut Vec<Mail<E>>) {
+        if self.has_mail.load(Ordering::Relaxed) {
+            let mut tray = self.tray();
+            mem::swap(&mut tray.mail, mail);
+            self.has_mail.store(false, Ordering::Relaxed);
+        }
+    }
+
+    /// Returns once there is mail. Answers usually come far sooner than a sleeping thread wakes,
+    /// but the thread that has to answer may need this core.
+    pub fn wait(&self, since: Instant) {
+        while !self.has_mail.load(Ordering::Relaxed) {
+            match since.elapsed() {
+                waited if waited < SPIN => hint::spin_loop(),
+                waited if waited < YIELD => thread::yield_now(),
+                _ => {
+                    let mut tray = self.tray();
+                    tray.asleep = tray.mail.is_empty();
+                    drop(self.wake.wait_while(tray, |tray| tray.asleep));
+                }
+            }
+        }
+    }
+}
