@@ -9,7 +9,13 @@ use crate::{
 
 /// The fastest settings found for the peers on `standard`.
 const ROOTSIM_GVT_PERIOD_US: u32 = 10_000;
-const ROSS_TUNING: &str = "--batch=32 --gvt-interval=16 --nkp=16";
+const ROSS_MODES: [(&str, &str); 2] = [
+    (
+        "ROSS optimistic, 2 ranks",
+        "--synch=3 --batch=32 --gvt-interval=16 --nkp=16",
+    ),
+    ("ROSS conservative, 2 ranks", "--synch=2 --batch=128"),
+];
 /// Shared memory between ranks, and only loopback for the launcher.
 const MPIRUN: &str = "-np 2 --mca btl self,vader --mca oob_tcp_if_include lo";
 
@@ -184,13 +190,10 @@ fn enter_peers(heat: &mut Heat, binaries: &Binaries, workload: Workload) {
             end,
             ..
         } = workload;
-        for (name, synch) in [
-            ("ROSS optimistic, 2 ranks", 3),
-            ("ROSS conservative, 2 ranks", 2),
-        ] {
+        for (name, mode) in ROSS_MODES {
             let flags = format!(
-                "--synch={synch} --nlp={} --start-events={population} --remote={remote} \
-                 --lookahead={lookahead} --end={end} --extramem=2048 {ROSS_TUNING}",
+                "{mode} --nlp={} --start-events={population} --remote={remote} \
+                 --lookahead={lookahead} --end={end} --extramem=2048",
                 objects / 2
             );
             let command = words("mpirun").chain(words(MPIRUN)).chain([ross.into()]);

@@ -87,6 +87,12 @@ impl Key {
         }
     }
 
+    /// Orders the events of one time, up to their send counts.
+    #[inline]
+    pub fn rank(self) -> u64 {
+        self.rank
+    }
+
     #[inline]
     pub fn generation(self) -> u32 {
         (self.rank >> 40) as u32

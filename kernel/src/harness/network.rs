@@ -125,6 +125,7 @@ impl<M: Model> Network<M> {
             event_ns: [10.0, 1e3, 5e6][self.rng.below(3) as usize],
             now: Duration::from_micros(50 * self.turn),
             overdue: None,
+            round_spacing: Duration::from_millis(self.rng.below(3).into()),
             interrupt: &AtomicBool::new(self.rng.chance(0.1)),
         };
         host.last = host.node.step(pace)?;

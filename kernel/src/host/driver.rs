@@ -58,6 +58,7 @@ impl<M: Model> Driver<'_, M> {
             let pace = Pace {
                 slice,
                 now: now - first,
+                round_spacing: self.post.round_spacing(),
                 event_ns: self.pacer.event_ns(),
                 interrupt: self.inbox.flag(),
                 overdue: self.pacer.affords_the_clock().then_some(&overdue),
@@ -97,7 +98,7 @@ impl<M: Model> Driver<'_, M> {
         self.post
             .emptied()
             .for_each(|batch| self.node.recycle(batch));
-        self.post.flush_if_due(now);
+        self.post.flush_if_due(now, self.node.statistics());
         Ok(())
     }
 

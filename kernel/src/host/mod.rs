@@ -7,6 +7,7 @@
 pub(crate) mod catalog;
 mod driver;
 mod inbox;
+mod linger;
 mod pacer;
 mod post;
 mod share;

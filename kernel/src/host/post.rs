@@ -7,17 +7,16 @@ use std::{
 
 use serde::Serialize;
 
-use super::inbox::{Inbox, Mail};
+use super::{
+    inbox::{Inbox, Mail},
+    linger::Linger,
+};
 use crate::{
     message::{Batch, Message},
-    outcome::RunError,
+    outcome::{RunError, Statistics},
     partition::NodeId,
 };
 
-/// Events for another worker wait this long for company, since each hand-over costs system calls.
-const LINGER: Duration = Duration::from_micros(200);
-/// A node with other workers to talk to offers its core this often.
-const COURTESY: Duration = Duration::from_micros(100);
 /// A frame is sealed once it has this many bytes.
 const FULL: usize = 256 << 10;
 
@@ -51,6 +50,7 @@ pub(super) struct Post<'a, E> {
     frames: Vec<Vec<u8>>,
     open: Vec<NodeId>,
     due: Option<Instant>,
+    linger: Linger,
     next_yield: Instant,
 }
 
@@ -65,6 +65,7 @@ impl<'a, E: Serialize> Post<'a, E> {
             frames: vec![Vec::new(); nodes as usize],
             open: Vec::new(),
             due: None,
+            linger: Linger::new(),
             next_yield: Instant::now(),
         }
     }
@@ -80,12 +81,15 @@ impl<'a, E: Serialize> Post<'a, E> {
         }
         *frame = postcard::to_extend(&message, mem::take(frame))
             .map_err(|error| RunError::unserializable("event", &error))?;
-        match message {
-            Message::Batch { batch, .. } if frame.len() < FULL => {
-                self.emptied.push(batch);
-                self.due.get_or_insert(now + LINGER);
-            }
-            _ => self.due = Some(now),
+        let urgent =
+            frame.len() >= FULL || matches!(message, Message::Report(_) | Message::Verdict(_));
+        self.due = Some(if urgent {
+            now
+        } else {
+            self.due.unwrap_or(now + self.linger.time())
+        });
+        if let Message::Batch { batch, .. } = message {
+            self.emptied.push(batch);
         }
         Ok(())
     }
@@ -97,7 +101,7 @@ impl<'a, E: Serialize> Post<'a, E> {
 
     /// Hands over all that is for neighbours, and the frames if they have waited long enough or a
     /// GVT message is among them.
-    pub fn flush_if_due(&mut self, now: Instant) {
+    pub fn flush_if_due(&mut self, now: Instant, statistics: &Statistics) {
         self.typed.sort_by_key(|(to, _)| *to);
         while let Some(&(to, _)) = self.typed.last() {
             let first = self.typed.partition_point(|(other, _)| *other < to);
@@ -107,21 +111,36 @@ impl<'a, E: Serialize> Post<'a, E> {
                 .map(|(_, message)| Mail::Typed(message));
             self.neighbours[(to.0 - self.first_neighbour) as usize].post(mail);
         }
-        if self.due.is_some_and(|due| due <= now) {
+        if !self.has_peers() {
+            return;
+        }
+        self.linger.adapt(now, statistics);
+        let due = self.due.is_some_and(|due| due <= now);
+        if due {
             self.flush();
         }
         // The threads that carry frames in and out may be waiting for this core.
-        if self.frames.len() > self.neighbours.len() && now >= self.next_yield {
-            self.next_yield = now + COURTESY;
+        if due || now >= self.next_yield {
+            self.next_yield = now + self.linger.time() / 2;
             thread::yield_now();
+        }
+    }
+
+    fn has_peers(&self) -> bool {
+        self.frames.len() > self.neighbours.len()
+    }
+
+    /// How far apart rounds of GVT should be, if the node can wait, for their frames to cost little.
+    pub fn round_spacing(&self) -> Duration {
+        if self.has_peers() {
+            2 * self.linger.time()
+        } else {
+            Duration::ZERO
         }
     }
 
     /// Hands over the frames now.
     pub fn flush(&mut self) {
-        if let Some(due) = self.due {
-            self.next_yield = self.next_yield.min(due - LINGER);
-        }
         self.due = None;
         for node in self.open.drain(..) {
             let frame = &mut self.frames[node.index()];

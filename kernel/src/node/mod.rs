@@ -47,6 +47,8 @@ pub(crate) struct Pace<'a> {
     pub slice: usize,
     /// The real time since the driver began.
     pub now: Duration,
+    /// Rounds of GVT closer together than this are costly.
+    pub round_spacing: Duration,
     /// The mean real time that an event takes.
     pub event_ns: f64,
     /// Ends a speculative slice after the current event: mail may make the next not worth running.
@@ -103,6 +105,7 @@ pub(crate) struct Node<M: Model> {
     received_this_round: usize,
     now: Duration,
     reported_at: Duration,
+    round_spacing: Duration,
     event_ns: f64,
     statistics: Statistics,
 }
@@ -143,6 +146,7 @@ impl<M: Model> Node<M> {
             received_this_round: 0,
             now: Duration::ZERO,
             reported_at: Duration::ZERO,
+            round_spacing: Duration::ZERO,
             event_ns: 0.0,
             statistics: Statistics::default(),
             handler: Handler::new(model, rules),
@@ -208,7 +212,8 @@ impl<M: Model> Node<M> {
     }
 
     pub fn step(&mut self, pace: Pace) -> Result<Step, RunError> {
-        (self.now, self.event_ns) = (pace.now, pace.event_ns);
+        (self.now, self.round_spacing) = (pace.now, pace.round_spacing);
+        self.event_ns = pace.event_ns;
         // Others may be waiting for this report, so it goes before the next slice.
         if self.phase == Phase::Running && self.ledger.can_report() && self.wants_gvt() {
             self.report_if_due();
@@ -265,6 +270,7 @@ impl<M: Model> Node<M> {
             ahead: self.history.live(),
             executed: self.this_round.executed,
             received: self.received_this_round,
+            round_spacing: self.round_spacing,
             elapsed: self.now - self.reported_at,
         }
     }

@@ -96,6 +96,7 @@ fn step(node: &mut Node<Ticker>, seen: &mut Seen) -> Step {
             event_ns: 100.0,
             now: Duration::ZERO,
             overdue: None,
+            round_spacing: Duration::ZERO,
             interrupt: &AtomicBool::new(false),
         })
         .unwrap();

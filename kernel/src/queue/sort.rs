@@ -1,31 +1,34 @@
-//! Sorts a batch of events, in linear time when their timestamps are spread out.
+//! Sorts a batch of events, in linear time when their keys are spread out.
 //!
-//! A counting sort on time leaves them almost in order and an insertion pass finishes the job.
-//! That costs far fewer mispredicted branches than a comparison sort, which takes over when many
-//! timestamps tie or cluster.
+//! A counting sort on time, or on what breaks ties if all times are equal, leaves them almost in
+//! order, and an insertion pass finishes the job. That costs far fewer mispredicted branches than a
+//! comparison sort, which takes over only inside crowded bins.
 
-use std::cmp::Reverse;
+use std::{cmp::Reverse, mem};
 
 use crate::event::Envelope;
 
-/// Batches outside these sizes go to the comparison sort.
-const COUNTED: std::ops::Range<usize> = 8..4096;
-/// So do those with more events than this in one bin.
-const CLUSTER: u16 = 24;
+/// Smaller batches go straight to the comparison sort.
+const FEWEST: usize = 8;
+/// The most events in one bin that an insertion pass is good for.
+const CLUSTER: u32 = 24;
+const MOST_BIN_BITS: u32 = 14;
 
 pub(super) struct Sorter<E> {
     batch: Vec<Option<Envelope<E>>>,
-    times: Vec<u64>,
-    bins: Vec<u16>,
+    /// For each event, the first word of its key in which the batch differs.
+    words: Vec<u64>,
+    /// After counting, where each bin ends in `order`.
+    bins: Vec<u32>,
     /// Indices into `batch`, earliest first.
-    order: Vec<u16>,
+    order: Vec<u32>,
 }
 
 impl<E> Sorter<E> {
     pub fn new() -> Self {
         Self {
             batch: Vec::new(),
-            times: Vec::new(),
+            words: Vec::new(),
             bins: Vec::new(),
             order: Vec::new(),
         }
@@ -33,73 +36,91 @@ impl<E> Sorter<E> {
 
     #[inline]
     pub fn add(&mut self, events: &mut Vec<Envelope<E>>) {
-        self.times.extend(events.iter().map(|event| event.key.time));
+        self.words.extend(events.iter().map(|event| event.key.time));
         self.batch.extend(events.drain(..).map(Some));
     }
 
     /// Moves what was added into the empty `sorted`, latest first.
     pub fn sort_into(&mut self, sorted: &mut Vec<Envelope<E>>) {
-        if COUNTED.contains(&self.batch.len()) && self.order_by_bin() {
-            self.settle();
-            let batch = &mut self.batch;
-            let take = |at: &u16| {
-                batch[usize::from(*at)]
-                    .take()
-                    .expect("each index comes once")
-            };
-            sorted.extend(self.order.iter().rev().map(take));
-            self.batch.clear();
-        } else {
+        let compare = |events: &mut [Envelope<E>]| {
+            events.sort_unstable_by_key(|event| Reverse(event.identity()));
+        };
+        let count = self.batch.len();
+        if !(FEWEST..u32::MAX as usize).contains(&count) {
             sorted.extend(self.batch.drain(..).flatten());
-            sorted.sort_unstable_by_key(|event| Reverse(event.identity()));
+            compare(sorted);
+        } else if self.order_by_bin() <= CLUSTER {
+            self.settle();
+            self.gather(sorted);
+        } else {
+            self.gather(sorted);
+            let mut start = 0;
+            for end in self.bins.iter().map(|end| *end as usize) {
+                compare(&mut sorted[count - end..count - mem::replace(&mut start, end)]);
+            }
         }
-        self.times.clear();
+        self.words.clear();
     }
 
-    /// Returns false if the times are too clustered for this to help.
-    fn order_by_bin(&mut self) -> bool {
-        let span = |(low, high): (u64, u64), time: &u64| (low.min(*time), high.max(*time));
-        let (low, high) = self.times.iter().fold((u64::MAX, 0), span);
-        let bits = self.times.len().ilog2() + 2;
+    fn span(&self) -> (u64, u64) {
+        let widen = |(low, high): (u64, u64), word: &u64| (low.min(*word), high.max(*word));
+        self.words.iter().fold((u64::MAX, 0), widen)
+    }
+
+    /// Returns the size of the fullest bin.
+    fn order_by_bin(&mut self) -> u32 {
+        let (mut low, mut high) = self.span();
+        if low == high {
+            self.words.clear();
+            self.words
+                .extend(self.batch.iter().flatten().map(|event| event.key.rank()));
+            (low, high) = self.span();
+        }
+        let bits = (self.words.len().ilog2() + 2).min(MOST_BIN_BITS);
         let shift = (u64::BITS - (high - low).leading_zeros()).saturating_sub(bits);
-        let bin = |time: &u64| ((time - low) >> shift) as usize;
+        let bin = |word: &u64| ((word - low) >> shift) as usize;
 
         self.bins.clear();
         self.bins.resize(bin(&high) + 1, 0);
-        for time in &self.times {
-            self.bins[bin(time)] += 1;
+        for word in &self.words {
+            self.bins[bin(word)] += 1;
         }
-        if self.bins.iter().fold(0, |most, count| most.max(*count)) > CLUSTER {
-            return false;
-        }
-        let mut start = 0;
+        let (mut start, mut fullest) = (0, 0);
         for count in &mut self.bins {
-            start += std::mem::replace(count, start);
+            fullest = fullest.max(*count);
+            start += mem::replace(count, start);
         }
-        self.order.resize(self.times.len(), 0);
-        for (index, time) in self.times.iter().enumerate() {
-            let next = &mut self.bins[bin(time)];
-            self.order[usize::from(*next)] = index as u16;
+        self.order.resize(self.words.len(), 0);
+        for (index, word) in (0..).zip(&self.words) {
+            let next = &mut self.bins[bin(word)];
+            self.order[*next as usize] = index;
             *next += 1;
         }
-        true
+        fullest
     }
 
     /// Orders the events within each bin.
     fn settle(&mut self) {
-        let (times, batch, order) = (&self.times[..], &self.batch[..], &mut self.order[..]);
+        let (words, batch, order) = (&self.words[..], &self.batch[..], &mut self.order[..]);
         let identity = |index: usize| batch[index].as_ref().map(Envelope::identity);
         let before = |a: usize, b: usize| {
-            times[a] < times[b] || (times[a] == times[b] && identity(a) < identity(b))
+            words[a] < words[b] || (words[a] == words[b] && identity(a) < identity(b))
         };
         for from in 1..order.len() {
             let moving = order[from];
             let mut to = from;
-            while to > 0 && before(moving.into(), order[to - 1].into()) {
+            while to > 0 && before(moving as usize, order[to - 1] as usize) {
                 order[to] = order[to - 1];
                 to -= 1;
             }
             order[to] = moving;
         }
+    }
+
+    fn gather(&mut self, sorted: &mut Vec<Envelope<E>>) {
+        let batch = &mut self.batch[..];
+        let take = |at: &u32| batch[*at as usize].take().expect("each index comes once");
+        sorted.extend(self.order.iter().rev().map(take));
+        self.batch.clear();
     }
 }

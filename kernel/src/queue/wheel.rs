@@ -108,9 +108,10 @@ impl<E> Wheel<E> {
             level = bucket / RADIX;
             let shift = 8 * level;
             self.cursor = (self.cursor >> shift & !0xff | (bucket % RADIX) as u64) << shift;
+            let spread = crowded && !self.is_one_time(bucket);
             self.empty(bucket, |wheel, mut chunk| {
                 wheel.len -= chunk.len();
-                if crowded && level > 0 {
+                if spread {
                     chunk.drain(..).for_each(|event| wheel.push(event));
                 } else {
                     taken += chunk.len();
@@ -119,6 +120,17 @@ impl<E> Wheel<E> {
                 wheel.pool.push(chunk);
             });
         }
+    }
+
+    fn is_one_time(&self, bucket: usize) -> bool {
+        let events = self.closed[bucket]
+            .iter()
+            .flatten()
+            .chain(&self.open[bucket]);
+        let mut times = events.map(|event| event.key.time);
+        times
+            .next()
+            .is_none_or(|first| times.all(|time| time == first))
     }
 
     /// Moves the cursor back to `time`, if that is earlier.

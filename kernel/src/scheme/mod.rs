@@ -43,6 +43,8 @@ pub(crate) struct View {
     pub received: usize,
     /// Real time since the last report.
     pub elapsed: Duration,
+    /// Rounds closer together than this are costly.
+    pub round_spacing: Duration,
 }
 
 impl View {

@@ -61,6 +61,9 @@ impl Policy for TimeWarp {
     }
 
     fn wants_gvt(&self, view: &View) -> bool {
+        if view.elapsed < view.round_spacing {
+            return false;
+        }
         let share = if view.polled { 8 } else { 4 };
         let keeps_waiting = view.polled && view.executed > 0 && view.elapsed >= PATIENCE;
         view.executed >= self.window / share || keeps_waiting || view.heartbeat_is_due()
