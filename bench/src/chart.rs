@@ -3,8 +3,9 @@
 use std::{error::Error, path::Path};
 
 use plotters::prelude::*;
+use warpwise_kernel::Scheme;
 
-use crate::{Standing, workload::Workload};
+use crate::workload::Workload;
 
 const ROW: u32 = 22;
 const MARGINS: u32 = 75;
@@ -17,27 +18,30 @@ struct Bar<'a> {
     ours: bool,
 }
 
-/// Peers that print no count run the same workload, so they are given the count of the first.
-fn bars(standings: &[Standing]) -> Option<Vec<Bar<'_>>> {
-    let events = standings.first()?.median()?.events?;
-    let bars = standings.iter().rev().filter_map(|standing| {
-        let median = standing.median()?;
-        let rate = median.events.unwrap_or(events) / median.seconds / 1e6;
+/// The bars of one heat, bottom first. All entrants do the work of the first, whose rate is known.
+fn bars<'a>(table: &'a str, heat: &str) -> Option<Vec<Bar<'a>>> {
+    let rows = table
+        .lines()
+        .map(|line| line.split('|').map(str::trim).collect::<Vec<_>>());
+    let rows: Vec<_> = rows
+        .filter(|cells| cells.len() > 6 && cells[1] == heat)
+        .collect();
+    let first_rate: f64 = rows.first()?[6].parse().ok()?;
+    let bars = rows.iter().rev().filter_map(|cells| {
+        let ours = cells[2].split(' ').next()?.parse::<Scheme>().is_ok();
         Some(Bar {
-            name: &standing.name,
-            rate,
-            ours: median.digest.is_some(),
+            name: cells[2],
+            rate: first_rate * cells[5].parse::<f64>().ok()?,
+            ours,
         })
     });
-    Some(bars.collect())
+    Some(bars.collect::<Vec<_>>()).filter(|bars| bars.len() > 1)
 }
 
-pub fn draw(path: &Path, results: &[(String, Vec<Standing>)]) -> Result<(), Box<dyn Error>> {
-    let phold = results
-        .iter()
-        .filter(|(name, _)| Workload::named(name).is_some());
-    let panels: Vec<_> = phold
-        .filter_map(|(name, standings)| Some((name, bars(standings)?)))
+pub fn draw(table: &str, path: &Path) -> Result<(), Box<dyn Error>> {
+    let names = Workload::FINE.iter().map(|workload| workload.name);
+    let panels: Vec<_> = names
+        .filter_map(|name| Some((name, bars(table, name)?)))
         .collect();
     let height = |bars: &[Bar]| MARGINS + ROW * bars.len() as u32;
     let rates = panels.iter().flat_map(|(_, bars)| bars).map(|bar| bar.rate);
@@ -63,7 +67,7 @@ pub fn draw(path: &Path, results: &[(String, Vec<Standing>)]) -> Result<(), Box<
         chart
             .configure_mesh()
             .disable_y_mesh()
-            .max_light_lines(0)
+            .light_line_style(WHITE)
             .label_style(("sans-serif", 15))
             .y_labels(bars.len())
             .y_label_formatter(&label)

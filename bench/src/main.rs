@@ -19,7 +19,7 @@ use self::{heats::Heat, process::Sample, workload::Workload};
 #[command(about, args_conflicts_with_subcommands = true)]
 struct Cli {
     #[command(subcommand)]
-    entrant: Option<Builtin>,
+    builtin: Option<Builtin>,
 
     /// Run only the heats whose names contain one of these
     heats: Vec<String>,
@@ -34,10 +34,6 @@ struct Cli {
     /// Seconds after which a run is killed and left out
     #[arg(long, default_value_t = 30)]
     timeout: u64,
-
-    /// Draw the PHOLD heats' rates into this SVG file
-    #[arg(long, value_name = "FILE.svg")]
-    chart: Option<PathBuf>,
 }
 
 #[derive(clap::Args)]
@@ -59,9 +55,11 @@ struct Binaries {
     ross: Option<PathBuf>,
 }
 
-/// Entrants that this program runs as processes of its own.
+/// The hidden ones are entrants that this program runs as processes of its own.
 #[derive(Subcommand)]
 enum Builtin {
+    /// Draw the PHOLD heats of a printed table as an SVG chart
+    Chart { table: PathBuf, svg: PathBuf },
     #[command(hide = true)]
     Heap { workload: String },
     #[command(hide = true)]
@@ -91,13 +89,16 @@ fn main() -> ExitCode {
 }
 
 fn run(cli: Cli) -> Result<(), Box<dyn Error>> {
-    match &cli.entrant {
+    match &cli.builtin {
         Some(Builtin::Heap { workload }) => {
             let workload = Workload::named(workload).ok_or("unknown workload")?;
             println!("committed {}", heap::run(workload));
             return Ok(());
         }
         Some(Builtin::Stress(args)) => return stress::run(args),
+        Some(Builtin::Chart { table, svg }) => {
+            return chart::draw(&std::fs::read_to_string(table)?, svg);
+        }
         None => {}
     }
     let mut heats = heats::all(&cli.binaries, &std::env::current_exe()?);
@@ -111,14 +112,10 @@ fn run(cli: Cli) -> Result<(), Box<dyn Error>> {
 
     println!("| heat | entrant | median s | range s | speed | M events/s | peak MB |");
     println!("|---|---|--:|--:|--:|--:|--:|");
-    let mut results = Vec::new();
     for heat in heats {
-        let standings = race(&heat, &cli)?;
-        print(&heat, &standings, cli.repeats);
-        results.push((heat.name, standings));
+        print(&heat, &race(&heat, &cli)?, cli.repeats);
     }
-    cli.chart
-        .map_or(Ok(()), |path| chart::draw(&path, &results))
+    Ok(())
 }
 
 fn race(heat: &Heat, cli: &Cli) -> Result<Vec<Standing>, Box<dyn Error>> {
