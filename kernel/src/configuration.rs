@@ -4,7 +4,10 @@ use std::{fmt, str::FromStr};
 
 use serde::{Deserialize, Serialize};
 
-use crate::input::{InputError, suggest};
+use crate::{
+    input::{InputError, suggest},
+    placement::Placement,
+};
 
 /// How nodes keep their events in order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -39,29 +42,11 @@ impl Scheme {
     }
 }
 
-/// Which node gets which object.
-#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Placement {
-    /// Each node gets a run of consecutive ids.
-    #[default]
-    Block,
-    /// Ids are dealt to the nodes in turn.
-    Scatter,
-}
-
-impl Placement {
-    /// The name that users write.
-    pub fn name(&self) -> &'static str {
-        match self {
-            Self::Block => "block",
-            Self::Scatter => "scatter",
-        }
-    }
-}
-
-fn by_name<T: Clone + fmt::Display>(what: &str, text: &str, all: &[T]) -> Result<T, InputError> {
+pub(crate) fn by_name<T: Clone + fmt::Display>(
+    what: &str,
+    text: &str,
+    all: &[T],
+) -> Result<T, InputError> {
     let names: Vec<String> = all.iter().map(T::to_string).collect();
     let wanted = text.trim().to_lowercase();
     if let Some(at) = names.iter().position(|name| *name == wanted) {
@@ -101,22 +86,8 @@ impl FromStr for Scheme {
     }
 }
 
-impl fmt::Display for Placement {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.name())
-    }
-}
-
-impl FromStr for Placement {
-    type Err = InputError;
-
-    fn from_str(text: &str) -> Result<Self, InputError> {
-        by_name("placement", text, &[Self::Block, Self::Scatter])
-    }
-}
-
 /// Workers, threads per worker, and the placement of objects on them.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub struct Layout {
     /// Worker daemons.
@@ -198,7 +169,7 @@ impl Default for Flow {
 }
 
 /// Everything about a run that may change its speed and never its answer.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Configuration {
     /// How nodes keep their events in order.

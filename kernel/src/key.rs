@@ -99,6 +99,11 @@ impl Key {
     }
 
     #[inline]
+    pub fn count(self) -> u64 {
+        self.count
+    }
+
+    #[inline]
     pub fn sender(self) -> ObjectId {
         ObjectId(self.rank as u32)
     }

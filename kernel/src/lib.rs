@@ -60,6 +60,7 @@
 //! Start at [`Model`] and [`Context`]. The [`host`] module is for daemons that join the nodes of
 //! several machines; this crate itself has no sockets.
 
+mod audit;
 mod configuration;
 mod event;
 mod gvt;
@@ -74,7 +75,7 @@ mod model;
 mod node;
 mod object;
 mod outcome;
-mod partition;
+mod placement;
 mod profile;
 mod queue;
 mod random;
@@ -82,9 +83,17 @@ mod records;
 mod scenario;
 mod scheme;
 mod time;
+mod walk;
+
+/// What [`kinds!`] expands to.
+#[doc(hidden)]
+pub mod roster {
+    pub use crate::model::kinds::{Nobody, Or, Roster};
+}
 
 pub use self::{
-    configuration::{Configuration, Flow, Layout, Placement, Scheme},
+    audit::{Audit, Divergence},
+    configuration::{Configuration, Flow, Layout, Scheme},
     host::{
         catalog::{Catalog, Description},
         simulation::Simulation,
@@ -92,9 +101,11 @@ pub use self::{
     input::{InputError, InputFile},
     key::ObjectId,
     model::{
-        Class, Context, Data, Model, Notice, Number, Parameter, ParameterKind, Params, Summary,
+        Class, Context, Data, Histogram, Kind, Model, Notice, Number, Parameter, ParameterKind,
+        Params, Summary, Tally, TimeWeighted, Timer,
     },
     outcome::{Digest, EndReason, Failure, Outcome, RunError, Statistics},
+    placement::{Placement, PlacementTable},
     profile::{Profile, Traffic},
     random::Rng,
     scenario::Scenario,

@@ -3,7 +3,7 @@
 use std::mem;
 
 use super::{Poll, Report, Verdict};
-use crate::{key::Key, message::Message, partition::NodeId};
+use crate::{key::Key, message::Message, placement::NodeId};
 
 pub(crate) struct Leader {
     /// Whether nodes need telling that a round has begun.

@@ -16,7 +16,7 @@ use std::mem;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::leader::Leader;
-use crate::{key::Key, partition::NodeId};
+use crate::{key::Key, placement::NodeId};
 
 pub(crate) const LEADER: NodeId = NodeId(0);
 

@@ -14,8 +14,8 @@ use std::ops::Range;
 use self::chaos::Chaos;
 pub(crate) use self::network::Network;
 use crate::{
-    Configuration, EndReason, Flow, Layout, Outcome, Placement, Rng, RunError, Scenario, Scheme,
-    Simulation, Statistics, handler::catch,
+    Configuration, EndReason, Flow, Layout, Outcome, Placement, PlacementTable, Rng, RunError,
+    Scenario, Scheme, Simulation, Statistics, handler::catch,
 };
 
 fn seeds() -> Range<u64> {
@@ -26,14 +26,15 @@ fn seeds() -> Range<u64> {
     first.parse().unwrap()..end.parse().unwrap()
 }
 
-fn random_configuration(rng: &mut Rng, scheme: Scheme) -> Configuration {
-    let placement = if rng.chance(0.5) {
-        Placement::Block
-    } else {
-        Placement::Scatter
-    };
+fn random_configuration(rng: &mut Rng, scheme: Scheme, objects: u32) -> Configuration {
     let most = if rng.chance(0.5) { 4 } else { 16 };
-    let layout = Layout::new(1 + rng.below(most), 1).placed(placement);
+    let nodes = 1 + rng.below(most);
+    let placement = match rng.below(3) {
+        0 => Placement::Block,
+        1 => Placement::Scatter,
+        _ => Placement::Table(PlacementTable::new((0..objects).map(|_| rng.below(nodes))).unwrap()),
+    };
+    let layout = Layout::new(nodes, 1).placed(placement);
     let mut configuration = Configuration::new(scheme, layout);
     configuration.flow = Flow::new(rng.below(12), 1 + rng.below(30), 1 + rng.below(20));
     configuration.memory = rng.chance(0.3).then_some(Chaos::TIGHT_MEMORY);
@@ -95,7 +96,7 @@ fn check_seed(seed: u64, coverage: &mut Coverage) {
         .iter()
         .filter(|scheme| simulation.supports(**scheme))
     {
-        let configuration = random_configuration(&mut rng, scheme);
+        let configuration = random_configuration(&mut rng, scheme, simulation.objects());
         let run = || Network::<Chaos>::new(&scenario, &configuration, rng.bits()).run();
         let (result, records) = catch(run).unwrap_or_else(|why| panic!("{configuration:?} {why}"));
         assert_eq!(answer(&result), answer(&expected), "{configuration:?}");

@@ -14,7 +14,7 @@ use crate::{
     key::Key,
     message::Message,
     node::{Node, Pace, Step},
-    partition::NodeId,
+    placement::NodeId,
     records::RecordMerge,
 };
 

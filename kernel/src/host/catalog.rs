@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::simulation::Simulation;
+use super::{fingerprint::fingerprint, simulation::Simulation};
 use crate::{
     configuration::unknown,
     input::InputError,
@@ -28,6 +28,7 @@ pub struct Description {
 struct Entry {
     name: &'static str,
     about: &'static str,
+    fingerprint: fn() -> u64,
     load: fn(&Scenario) -> Result<Simulation, InputError>,
 }
 
@@ -50,6 +51,7 @@ impl Catalog {
         self.entries.push(Entry {
             name: M::NAME,
             about: M::ABOUT,
+            fingerprint: fingerprint::<M>,
             load: Simulation::new::<M>,
         });
         self
@@ -58,6 +60,12 @@ impl Catalog {
     /// The models' names, in the order added.
     pub fn names(&self) -> impl Iterator<Item = &'static str> {
         self.entries.iter().map(|entry| entry.name)
+    }
+
+    /// A number that differs between builds of the named model, as far as its
+    /// [source](Model::SOURCE) and the kernel's version show.
+    pub fn fingerprint(&self, name: &str) -> Result<u64, InputError> {
+        Ok((self.find(name)?.fingerprint)())
     }
 
     /// Describes the named model.

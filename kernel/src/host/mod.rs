@@ -6,6 +6,7 @@
 
 pub(crate) mod catalog;
 mod driver;
+mod fingerprint;
 mod inbox;
 mod linger;
 mod pacer;

@@ -14,7 +14,7 @@ use super::{
 use crate::{
     message::{Batch, Message},
     outcome::{RunError, Statistics},
-    partition::NodeId,
+    placement::NodeId,
 };
 
 /// A frame is sealed once it has this many bytes.

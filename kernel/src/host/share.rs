@@ -18,7 +18,7 @@ use crate::{
     model::Model,
     node::Node,
     outcome::{Part, RunError, Statistics},
-    partition::NodeId,
+    placement::NodeId,
     records::{RecordBatch, RecordMerge},
 };
 

@@ -1,16 +1,18 @@
 //! A model built for one scenario, with its type erased.
 
-use std::{fmt, io::Write, sync::Arc};
+use std::{fmt, io::Write, sync::Arc, time::Duration};
 
 use super::{Frame, Part, Peers, RecordBatch, Share};
 use crate::{
-    configuration::{Configuration, Scheme},
+    audit::{Audit, audit},
+    configuration::{Configuration, Layout, Scheme},
     handler::{Rules, catch},
     input::InputError,
     key::ObjectId,
     model::{Model, Parameter, Params},
     outcome::{Digest, EndReason, Failure, Outcome, RunError},
-    profile::{Profile, pilot},
+    placement::{Placement, PlacementTable},
+    profile::{Length, Profile, pilot},
     random::mix,
     records,
     scenario::Scenario,
@@ -19,6 +21,7 @@ use crate::{
 /// What needs the model's type.
 trait Erased: Send + Sync {
     fn kind(&self, object: ObjectId) -> &'static str;
+    fn home(&self, object: ObjectId, nodes: u32) -> Option<u32>;
     fn records_header(&self) -> String;
     fn share(
         self: Arc<Self>,
@@ -27,7 +30,13 @@ trait Erased: Send + Sync {
         worker: u32,
         records: bool,
     ) -> Share;
-    fn profile(self: Arc<Self>, rules: Rules) -> Result<Profile, RunError>;
+    fn profile(self: Arc<Self>, rules: Rules, length: Length) -> Result<Profile, RunError>;
+    fn audit(
+        self: Arc<Self>,
+        rules: Rules,
+        scenario: &Scenario,
+        limit: Duration,
+    ) -> Result<Audit, RunError>;
 }
 
 impl<M: Model> Erased for M {
@@ -49,8 +58,21 @@ impl<M: Model> Erased for M {
         Share::new(self, rules, run, worker, records)
     }
 
-    fn profile(self: Arc<Self>, rules: Rules) -> Result<Profile, RunError> {
-        pilot(self, rules)
+    fn home(&self, object: ObjectId, nodes: u32) -> Option<u32> {
+        Model::home(self, object, nodes)
+    }
+
+    fn profile(self: Arc<Self>, rules: Rules, length: Length) -> Result<Profile, RunError> {
+        pilot(self, rules, length)
+    }
+
+    fn audit(
+        self: Arc<Self>,
+        rules: Rules,
+        scenario: &Scenario,
+        limit: Duration,
+    ) -> Result<Audit, RunError> {
+        audit(self, M::build(&mut Params::new(scenario))?, rules, limit)
     }
 }
 
@@ -62,6 +84,7 @@ pub struct Simulation {
     parameters: Arc<[Parameter]>,
     model: Arc<dyn Erased>,
     rules: Rules,
+    scenario: Arc<Scenario>,
 }
 
 impl Simulation {
@@ -76,6 +99,7 @@ impl Simulation {
                 parameters: params.finish()?.into(),
                 rules: Rules::new(&model, scenario)?,
                 model: Arc::new(model),
+                scenario: Arc::new(scenario.clone()),
             })
         };
         catch(build).map_err(|panic| {
@@ -132,13 +156,75 @@ impl Simulation {
                 configuration.scheme, self.name
             )));
         }
-        configuration.check()
+        configuration.check()?;
+        let layout = configuration.effective_layout();
+        match &layout.placement {
+            Placement::Table(table) => table.check(self.objects(), layout.nodes()),
+            Placement::Model if self.default_placement() != Placement::Model => {
+                Err(InputError::new(format!(
+                    "model `{}` has no `placement` of its own; use block, scatter or profile",
+                    self.name
+                )))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// The model's own placement if it has one, and otherwise block.
+    pub fn default_placement(&self) -> Placement {
+        match catch(|| self.model.home(ObjectId(0), 2)) {
+            Ok(None) => Placement::Block,
+            _ => Placement::Model,
+        }
+    }
+
+    /// Spells out a `model` or `profile` placement as a table, and leaves any other as it is.
+    ///
+    /// Two pilot runs need not give the same table, so with several workers this must be done once
+    /// and the result given to all.
+    pub fn place(&self, layout: &Layout) -> Result<Layout, RunError> {
+        layout.check()?;
+        let nodes = layout.nodes();
+        let table = match layout.placement {
+            Placement::Model => self.model_placement(nodes)?,
+            Placement::Profile if nodes == 1 => return Ok(Layout::default()),
+            Placement::Profile => PlacementTable::new(self.pilot(Length::PLACEMENT)?.cut(nodes))?,
+            _ => return Ok(layout.clone()),
+        };
+        Ok(layout.clone().placed(Placement::Table(table)))
+    }
+
+    fn model_placement(&self, nodes: u32) -> Result<PlacementTable, InputError> {
+        let home = |id| {
+            self.model
+                .home(ObjectId(id), nodes)
+                .filter(|node| *node < nodes)
+                .ok_or(id)
+        };
+        let homes: Result<Vec<u32>, u32> = catch(|| (0..self.objects()).map(home).collect())
+            .map_err(|panic| InputError::new(format!("the model's `home` {panic}")))?;
+        PlacementTable::new(homes.map_err(|id| {
+            InputError::new(format!(
+                "the model's `home` gives object {id} no node below {nodes}"
+            ))
+        })?)
     }
 
     /// Measures the model in a short sequential pilot run.
     pub fn profile(&self) -> Result<Profile, RunError> {
+        self.pilot(Length::FEATURES)
+    }
+
+    fn pilot(&self, length: Length) -> Result<Profile, RunError> {
         let (model, rules) = (Arc::clone(&self.model), self.rules.clone());
-        catch(|| model.profile(rules)).map_err(RunError::Broken)?
+        catch(|| model.profile(rules, length)).map_err(RunError::Broken)?
+    }
+
+    /// Runs the model with forced rollbacks and serialization round trips, for at most about `limit`
+    /// of real time, and finds the first event at which it is not repeatable.
+    pub fn audit(&self, limit: Duration) -> Result<Audit, RunError> {
+        let (model, rules) = (Arc::clone(&self.model), self.rules.clone());
+        catch(|| model.audit(rules, &self.scenario, limit)).map_err(RunError::Broken)?
     }
 
     /// Runs on threads of this process. The layout must have one worker.
@@ -167,16 +253,13 @@ impl Simulation {
         self.conclude([part?])
     }
 
-    fn local_share(
-        &self,
-        configuration: &Configuration,
-        records: bool,
-    ) -> Result<Share, InputError> {
+    fn local_share(&self, configuration: &Configuration, records: bool) -> Result<Share, RunError> {
         match configuration.effective_layout().workers {
             0 | 1 => self.share(configuration, 0, records),
             workers => Err(InputError::new(format!(
                 "a run within one process has 1 worker, not {workers}; use more threads instead"
-            ))),
+            ))
+            .into()),
         }
     }
 
@@ -187,16 +270,23 @@ impl Simulation {
         configuration: &Configuration,
         worker: u32,
         records: bool,
-    ) -> Result<Share, InputError> {
+    ) -> Result<Share, RunError> {
         self.check(configuration)?;
         let workers = configuration.effective_layout().workers;
         if worker >= workers {
-            return Err(InputError::new(format!(
-                "there is no worker {worker} among {workers}"
-            )));
+            return Err(
+                InputError::new(format!("there is no worker {worker} among {workers}")).into(),
+            );
         }
-        let model = Arc::clone(&self.model);
-        Ok(model.share(self.rules.clone(), configuration.clone(), worker, records))
+        let mut run = configuration.clone();
+        run.layout = configuration.effective_layout();
+        if run.layout.placement == Placement::Profile && workers > 1 {
+            return Err(
+                InputError::new("a `profile` placement must be made once for all workers").into(),
+            );
+        }
+        run.layout = self.place(&run.layout)?;
+        Ok(Arc::clone(&self.model).share(self.rules.clone(), run, worker, records))
     }
 
     /// Joins the parts of all the workers of one run.

@@ -2,17 +2,23 @@
 
 mod context;
 mod exact;
+pub(crate) mod kinds;
 mod params;
 mod publish;
 mod summary;
+mod tally;
+mod timer;
 
 use serde::{Serialize, de::DeserializeOwned};
 
 pub use self::{
     context::Context,
+    kinds::Kind,
     params::{Number, Parameter, ParameterKind, Params},
     publish::{Class, Notice},
     summary::Summary,
+    tally::{Histogram, Tally, TimeWeighted},
+    timer::Timer,
 };
 use crate::{input::InputError, key::ObjectId};
 
@@ -34,8 +40,10 @@ pub trait Model: Sized + Send + Sync + 'static {
     const NAME: &'static str;
     /// One line on what is simulated.
     const ABOUT: &'static str = "";
-    /// The model's Rust source, from which the advisor takes cognitive weights.
-    /// Write `&[include_str!("my_model.rs")]`.
+    /// The model's Rust source, one string per file: `&[include_str!("my_model.rs")]`.
+    ///
+    /// The advisor takes cognitive weights from it, and workers show by it that they have the same
+    /// model. Without it they must run the very same executable.
     const SOURCE: &'static [&'static str] = &[];
 
     /// One object's private state. The kernel saves and restores it.
@@ -86,6 +94,13 @@ pub trait Model: Sized + Send + Sync + 'static {
     fn kind(&self, object: ObjectId) -> &'static str {
         let _ = object;
         Self::NAME
+    }
+
+    /// Which of `nodes` nodes should run `object`, if the model knows better than block placement.
+    /// Answer for every object or for none.
+    fn home(&self, object: ObjectId, nodes: u32) -> Option<u32> {
+        let _ = (object, nodes);
+        None
     }
 
     /// The objects that hear of whatever is [published](Context::publish) under `class`.

@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 
-use super::exact::ExactSum;
+use super::{Histogram, Tally, TimeWeighted, exact::ExactSum};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 enum Measure {
@@ -14,8 +14,54 @@ enum Measure {
     Ratio(ExactSum, ExactSum),
     Min(f64),
     Max(f64),
+    Tally(Box<Moments>),
+    Histogram(Histogram),
     /// One name was given to measures of different kinds.
     Mixed,
+}
+
+/// Tallies in a form that merges exactly.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Moments {
+    count: u64,
+    sum: ExactSum,
+    squares: ExactSum,
+    min: f64,
+    max: f64,
+}
+
+impl Moments {
+    fn of(tally: &Tally) -> Self {
+        let mut squares = exactly(tally.scatter);
+        let (mut min, mut max) = (f64::NAN, f64::NAN);
+        if tally.count() > 0 {
+            squares.add(tally.sum() * tally.mean());
+            (min, max) = (tally.min + 0.0, tally.max + 0.0);
+        }
+        Self {
+            count: tally.count(),
+            sum: exactly(tally.sum()),
+            squares,
+            min,
+            max,
+        }
+    }
+
+    fn merge(&mut self, other: &Self) {
+        self.count += other.count;
+        self.sum.merge(&other.sum);
+        self.squares.merge(&other.squares);
+        (self.min, self.max) = (self.min.min(other.min), self.max.max(other.max));
+    }
+
+    fn value(&self) -> Value {
+        let (count, sum) = (self.count as f64, self.sum.value());
+        let mean = sum / count;
+        let mut scatter = self.squares.clone();
+        scatter.add(-sum * mean);
+        let deviation = (self.count > 1).then(|| (scatter.value().max(0.0) / (count - 1.0)).sqrt());
+        json!({"count": self.count, "mean": mean, "deviation": deviation, "min": self.min, "max": self.max})
+    }
 }
 
 impl Measure {
@@ -29,6 +75,15 @@ impl Measure {
             }
             (Self::Min(a), Self::Min(b)) => *a = a.min(*b),
             (Self::Max(a), Self::Max(b)) => *a = a.max(*b),
+            (Self::Tally(a), Self::Tally(b)) => a.merge(b),
+            (Self::Histogram(a), Self::Histogram(b))
+                if (a.low, a.high, a.counts.len()) == (b.low, b.high, b.counts.len()) =>
+            {
+                a.counts
+                    .iter_mut()
+                    .zip(&b.counts)
+                    .for_each(|(a, b)| *a += b);
+            }
             _ => *self = Self::Mixed,
         }
     }
@@ -39,7 +94,14 @@ impl Measure {
             Self::Sum(sum) => sum.value().into(),
             Self::Ratio(sum, over) => (sum.value() / over.value()).into(),
             Self::Min(value) | Self::Max(value) => (*value).into(),
-            Self::Mixed => "this name was given to results of different kinds".into(),
+            Self::Tally(moments) => moments.value(),
+            Self::Histogram(Histogram { low, high, counts }) => match counts.as_slice() {
+                [below, counts @ .., above] => {
+                    json!({"low": low, "high": high, "below": below, "counts": counts, "above": above})
+                }
+                _ => Value::Null,
+            },
+            Self::Mixed => "this name was given to results of different kinds or bins".into(),
         }
     }
 }
@@ -55,10 +117,38 @@ fn exactly(term: f64) -> ExactSum {
 /// A result that is not a finite number, such as the mean of nothing, is reported as `null`.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Summary {
+    end: f64,
     measures: BTreeMap<String, Measure>,
 }
 
 impl Summary {
+    pub(crate) fn until(end: f64) -> Self {
+        Self {
+            end,
+            measures: BTreeMap::new(),
+        }
+    }
+
+    /// When the run ended, in seconds: at a stop, or else at the scenario's end.
+    pub fn end(&self) -> f64 {
+        self.end
+    }
+
+    /// Adds to a result with `count`, `mean`, `deviation`, `min` and `max`.
+    pub fn tally(&mut self, name: &str, tally: &Tally) {
+        self.add(name, &Measure::Tally(Box::new(Moments::of(tally))));
+    }
+
+    /// Adds to a mean over the run's time and over the objects that report it.
+    pub fn time_weighted(&mut self, name: &str, level: &TimeWeighted) {
+        self.mean(name, level.area(self.end), self.end);
+    }
+
+    /// Adds to a result with `low`, `high`, `below`, `counts` and `above`. The bins must agree.
+    pub fn histogram(&mut self, name: &str, histogram: &Histogram) {
+        self.add(name, &Measure::Histogram(histogram.clone()));
+    }
+
     /// Adds to a whole-number total.
     pub fn count(&mut self, name: &str, count: u64) {
         self.add(name, &Measure::Count(count));

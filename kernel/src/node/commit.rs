@@ -6,7 +6,7 @@ use super::{Node, Phase};
 use crate::{
     gvt::Verdict,
     key::Key,
-    model::Model,
+    model::{Model, Summary},
     outcome::{Part, RunError},
     random::mix,
     records::serialize_into,
@@ -53,7 +53,9 @@ impl<M: Model> Node<M> {
 
     /// This node's share of the outcome, once it has finished.
     pub fn conclude(&mut self) -> Result<Part, RunError> {
+        let rules = &self.handler.rules;
         let mut part = Part {
+            summary: Summary::until(rules.clock.seconds(rules.end.min(self.gvt().time))),
             digest: self.output.digest()?,
             halt: self.output.halt_before(self.ledger.gvt()),
             statistics: self.statistics.clone(),

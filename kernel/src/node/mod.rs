@@ -34,7 +34,7 @@ use crate::{
     model::Model,
     object::Object,
     outcome::{RunError, Statistics},
-    partition::{NodeId, Partition},
+    placement::{NodeId, Partition},
     queue::Queue,
     records::RecordBatch,
     scheme::{self, Permit, Policy, View, Yield},

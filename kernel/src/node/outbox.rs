@@ -10,7 +10,7 @@ use crate::{
     key::Key,
     message::{Batch, Message},
     outcome::Statistics,
-    partition::NodeId,
+    placement::NodeId,
 };
 
 /// Empty batches kept for reuse, beyond which they are freed.

@@ -6,8 +6,12 @@ mod pilot;
 use std::sync::Arc;
 
 use self::graph::EventGraph;
-pub(crate) use self::pilot::pilot;
-use crate::{configuration::Layout, partition::Partition};
+pub(crate) use self::pilot::{Length, pilot};
+use crate::{
+    configuration::Layout,
+    key::ObjectId,
+    placement::{Graph, Partition},
+};
 
 /// Measurements of a model that hold for any layout. Times are in seconds.
 #[derive(Clone, Debug)]
@@ -33,6 +37,12 @@ pub struct Profile {
     pub events_per_object_deviation: f64,
     /// The costliest chain of dependent events, as a share of the cost of all events.
     pub critical_path: f64,
+    /// The object that did the most work.
+    pub busiest: ObjectId,
+    /// Its [kind](crate::Model::kind).
+    pub busiest_kind: &'static str,
+    /// Its share of the cost of all events.
+    pub busiest_share: f64,
     /// The mean real time of one handler call, in nanoseconds.
     pub event_ns: f64,
     /// The mean size of an object's state in bytes, on the heap and off it.
@@ -66,7 +76,24 @@ impl Profile {
         1.0 / self.critical_path
     }
 
-    /// Lays the pilot's events over `layout`.
+    /// A node for each object, with even load and little of the pilot's traffic between nodes.
+    pub(crate) fn cut(&self, nodes: u32) -> Vec<u32> {
+        // The kernel's own work on an event, and some load for objects that the pilot missed.
+        const OVERHEAD_NS: f64 = 50.0;
+        let events = self.graph.events();
+        let idle = 0.1 * (self.event_ns + OVERHEAD_NS) * self.events_per_object + 1e-3;
+        let mut loads = vec![idle; self.objects as usize];
+        for event in events {
+            loads[event.target.index()] += event.cost + OVERHEAD_NS;
+        }
+        let traffic = events
+            .iter()
+            .map(|event| (event.sender.0, event.target.0, 1.0));
+        Graph::new(loads, traffic).cut(nodes)
+    }
+
+    /// Lays the pilot's events over `layout`, which should have come through
+    /// [`Simulation::place`](crate::Simulation::place).
     pub fn traffic(&self, layout: &Layout) -> Traffic {
         let partition = Partition::new(self.objects, layout);
         let threads = layout.threads.max(1);

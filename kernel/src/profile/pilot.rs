@@ -12,33 +12,43 @@ use super::{
     graph::{EventGraph, Vertex},
 };
 use crate::{
-    configuration::Configuration,
-    event::{Envelope, Tag},
     handler::{Handler, Rules},
     key::{Key, ObjectId},
     model::{Class, Model},
-    object::{Object, heap_bytes},
-    outcome::{Failure, RunError},
-    queue::Queue,
+    object::heap_bytes,
+    outcome::RunError,
+    walk::Walk,
 };
 
 /// The pilot ends at whichever of these comes first, if the run does not.
-const MOST_EVENTS: usize = 100_000;
-const LONGEST: Duration = Duration::from_millis(250);
+#[derive(Clone, Copy)]
+pub(crate) struct Length {
+    events: usize,
+    time: Duration,
+}
+
+impl Length {
+    pub const FEATURES: Self = Self {
+        events: 100_000,
+        time: Duration::from_millis(250),
+    };
+    /// A placement is only good for the objects that the pilot has seen talk.
+    pub const PLACEMENT: Self = Self {
+        events: 2_000_000,
+        time: Duration::from_secs(3),
+    };
+}
+
 /// States are sized at about this many objects.
 const STATE_SAMPLES: usize = 256;
 
 struct Pilot<M: Model> {
-    handler: Handler<M>,
-    objects: Vec<Object<M::State>>,
     /// Each event travels with the index of its parent.
-    queue: Queue<(Option<u32>, M::Event)>,
-    bound: Key,
+    walk: Walk<M, Option<u32>>,
     graph: EventGraph,
     groups: Vec<(&'static str, Discriminant<M::Event>)>,
     classes: BTreeSet<Class>,
     publishers: HashSet<ObjectId>,
-    state_bytes: usize,
     now: u64,
     windows: u64,
     window_end: u64,
@@ -47,17 +57,17 @@ struct Pilot<M: Model> {
     total_delay: f64,
 }
 
-pub(crate) fn pilot<M: Model>(model: Arc<M>, rules: Rules) -> Result<Profile, RunError> {
+pub(crate) fn pilot<M: Model>(
+    model: Arc<M>,
+    rules: Rules,
+    length: Length,
+) -> Result<Profile, RunError> {
     let mut pilot = Pilot {
-        handler: Handler::new(model, rules),
-        objects: Vec::new(),
-        queue: Queue::new(),
-        bound: Key::MAX,
+        walk: Walk::new(model, rules),
         graph: EventGraph::default(),
         groups: Vec::new(),
         classes: BTreeSet::new(),
         publishers: HashSet::new(),
-        state_bytes: 0,
         now: 0,
         windows: 0,
         window_end: 0,
@@ -66,7 +76,7 @@ pub(crate) fn pilot<M: Model>(model: Arc<M>, rules: Rules) -> Result<Profile, Ru
         total_delay: 0.0,
     };
     pilot.populate()?;
-    pilot.run()?;
+    pilot.run(length)?;
     Ok(pilot.into_profile())
 }
 
@@ -80,27 +90,19 @@ fn clock_overhead() -> Duration {
 
 impl<M: Model> Pilot<M> {
     fn populate(&mut self) -> Result<(), RunError> {
-        for id in (0..self.handler.rules.objects).map(ObjectId) {
-            if let Some(object) = self.handler.init(id) {
-                self.state_bytes += size_of_val(&object) + heap_bytes(&object.state);
-                self.objects.push(object);
-            }
+        for id in (0..self.walk.handler.rules.objects).map(ObjectId) {
+            self.walk.init(id);
             self.apply_effects(id, Key::of_init(id), None)?;
         }
         Ok(())
     }
 
-    fn run(&mut self) -> Result<(), RunError> {
+    fn run(&mut self, length: Length) -> Result<(), RunError> {
         let overhead = clock_overhead();
-        let deadline = Instant::now() + LONGEST;
-        while let Some(Envelope {
-            key, slot, payload, ..
-        }) = self.queue.pop_before(&self.bound)
-        {
-            let (id, (parent, event)) = (ObjectId(slot), payload);
+        let deadline = Instant::now() + length.time;
+        while let Some((key, id, parent, event)) = self.walk.next() {
             let began = Instant::now();
-            self.handler
-                .try_handle(id, &mut self.objects[id.index()], key, &event);
+            self.walk.handle(id, key, &event);
             let ended = Instant::now();
 
             let index = self.graph.events().len();
@@ -115,11 +117,11 @@ impl<M: Model> Pilot<M> {
             });
             self.now = key.time;
             if key.time >= self.window_end {
-                self.window_end = key.time.saturating_add(self.handler.rules.lookahead);
+                self.window_end = key.time.saturating_add(self.walk.handler.rules.lookahead);
                 self.windows += 1;
             }
             self.apply_effects(id, key, Some(index as u32))?;
-            if index + 1 >= MOST_EVENTS || ended >= deadline {
+            if index + 1 >= length.events || ended >= deadline {
                 break;
             }
         }
@@ -127,7 +129,7 @@ impl<M: Model> Pilot<M> {
     }
 
     fn group(&mut self, id: ObjectId, event: &M::Event) -> usize {
-        let group = (self.handler.model.kind(id), mem::discriminant(event));
+        let group = (self.walk.handler.model.kind(id), mem::discriminant(event));
         self.groups
             .iter()
             .position(|known| *known == group)
@@ -143,56 +145,24 @@ impl<M: Model> Pilot<M> {
         key: Key,
         index: Option<u32>,
     ) -> Result<(), RunError> {
-        let Handler {
-            model,
-            rules,
-            effects,
-        } = &mut self.handler;
-        if let Some(message) = effects.failure.take() {
-            let time = rules.clock.seconds(key.time);
-            return Err(Failure {
-                object: id,
-                kind: model.kind(id),
-                time,
-                message,
-            }
-            .into());
+        let Handler { rules, effects, .. } = &self.walk.handler;
+        for sent in effects.sends.iter().filter(|_| index.is_some()) {
+            self.sends += 1;
+            self.zero_delays += u64::from(sent.key.time == key.time);
+            self.total_delay += rules.clock.seconds(sent.key.time - key.time);
         }
-        if effects.stop {
-            self.bound = self.bound.min(rules.stop_bound(key));
-        }
-        for sent in effects.sends.drain(..) {
-            if index.is_some() {
-                self.sends += 1;
-                self.zero_delays += u64::from(sent.key.time == key.time);
-                self.total_delay += rules.clock.seconds(sent.key.time - key.time);
-            }
-            let payload = (index, sent.payload);
-            self.queue.push(Envelope {
-                key: sent.key,
-                slot: sent.target.0,
-                tag: Tag::FIRST,
-                payload,
-            });
-        }
-        effects.clear();
-        if let Some(class) = self.objects[id.index()].vitals.class() {
+        self.walk.apply_effects(id, key, index)?;
+        if let Some(class) = self.walk.objects[id.index()].vitals.class() {
             self.classes.insert(class);
             self.publishers.insert(id);
-        }
-        let pending = self.queue.len();
-        let limit = Configuration::DEFAULT_MEMORY;
-        if (self.state_bytes + pending * size_of::<Envelope<M::Event>>()) as u64 > limit {
-            let objects = self.objects.len();
-            let cause = format!("the pilot run has {objects} objects and {pending} events pending");
-            return Err(RunError::Memory { limit, cause });
         }
         Ok(())
     }
 
     fn into_profile(mut self) -> Profile {
         self.graph.trim_outliers();
-        let Handler { model, rules, .. } = &self.handler;
+        let finished = self.walk.is_finished();
+        let Handler { model, rules, .. } = &self.walk.handler;
         let events = self.graph.events().len() as f64;
         let objects = f64::from(rules.objects);
         let mean = |total: f64, count: f64| if count > 0.0 { total / count } else { 0.0 };
@@ -204,11 +174,17 @@ impl<M: Model> Pilot<M> {
                 None => kinds.push((kind, 1)),
             }
         }
-        let mut handled: HashMap<ObjectId, u64> = HashMap::new();
+        let mut handled: HashMap<ObjectId, (u64, f64)> = HashMap::new();
         for event in self.graph.events() {
-            *handled.entry(event.target).or_default() += 1;
+            let (count, cost) = handled.entry(event.target).or_default();
+            (*count, *cost) = (*count + 1, *cost + event.cost);
         }
-        let squares = handled.values().map(|count| count * count).sum::<u64>() as f64;
+        let squares = handled
+            .values()
+            .map(|(count, _)| count * count)
+            .sum::<u64>() as f64;
+        let costs = handled.iter().map(|(id, (_, cost))| (*id, *cost));
+        let (busiest, most) = costs.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default();
         let variance = mean(squares - events * events / objects, objects - 1.0);
         let subscribers: HashSet<ObjectId> = self
             .classes
@@ -217,13 +193,13 @@ impl<M: Model> Pilot<M> {
             .collect();
         // An odd stride does not fall in step with kinds that alternate.
         let sample = self
+            .walk
             .objects
             .iter()
-            .step_by((self.objects.len() / STATE_SAMPLES) | 1);
+            .step_by((self.walk.objects.len() / STATE_SAMPLES) | 1);
         let samples = sample.len() as f64;
         let heap: usize = sample.map(|object| heap_bytes(&object.state)).sum();
 
-        let finished = self.queue.next_key() >= self.bound;
         let remaining = rules.end as f64 / self.now as f64;
         Profile {
             objects: rules.objects,
@@ -240,6 +216,9 @@ impl<M: Model> Pilot<M> {
             events_per_object: events / objects,
             events_per_object_deviation: variance.max(0.0).sqrt(),
             critical_path: self.graph.critical_path(),
+            busiest,
+            busiest_kind: model.kind(busiest),
+            busiest_share: mean(most, self.graph.total_cost()),
             event_ns: mean(self.graph.total_cost(), events),
             state_bytes: size_of::<M::State>() as f64 + mean(heap as f64, samples),
             lookahead: rules.clock.seconds(rules.lookahead),

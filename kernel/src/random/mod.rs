@@ -3,6 +3,8 @@
 //! The generator is SplitMix64: eight bytes to save and restore. Transcendental functions come
 //! from the `libm` crate, never from the platform.
 
+mod distributions;
+
 use std::sync::LazyLock;
 
 use serde::{Deserialize, Serialize};

@@ -2,10 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{
-    configuration::{Layout, Placement},
-    key::ObjectId,
-};
+use super::{Placement, PlacementTable};
+use crate::{configuration::Layout, key::ObjectId};
 
 /// Numbers the nodes of a run: worker 0's threads first, then worker 1's, and so on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -50,6 +48,7 @@ enum Rule {
         scale: u64,
     },
     Scatter(Divisor),
+    Table(PlacementTable),
 }
 
 /// A placement applied to a number of objects and nodes. Slots ascend with ids.
@@ -61,11 +60,19 @@ pub(crate) struct Partition {
 }
 
 impl Partition {
+    /// A placement that needs the model or a pilot run, and is not yet a table, counts as block.
     pub fn new(objects: u32, layout: &Layout) -> Self {
         let nodes = layout.nodes();
-        let rule = match layout.placement {
+        let rule = match &layout.placement {
             _ if nodes <= 1 => Rule::Whole,
-            Placement::Block if objects > nodes => {
+            Placement::Table(table) if table.check(objects, nodes).is_ok() => {
+                Rule::Table(table.clone())
+            }
+            // With no more objects than nodes, block and scatter are the same.
+            placement if *placement == Placement::Scatter || objects <= nodes => {
+                Rule::Scatter(Divisor::new(nodes))
+            }
+            _ => {
                 let (objects, nodes) = (u128::from(objects), u128::from(nodes));
                 let start = |node: u128| (node * objects).div_ceil(nodes) as u32;
                 Rule::Block {
@@ -73,8 +80,6 @@ impl Partition {
                     scale: (nodes << 64).div_ceil(objects) as u64,
                 }
             }
-            // With no more objects than nodes, the two placements are the same.
-            Placement::Block | Placement::Scatter => Rule::Scatter(Divisor::new(nodes)),
         };
         Self {
             objects,
@@ -99,6 +104,10 @@ impl Partition {
                 let (slot, node) = nodes.divide(object.0);
                 (NodeId(node), slot)
             }
+            Rule::Table(table) => {
+                let (node, slot) = table.0.homes[object.index()];
+                (NodeId(node), slot)
+            }
         }
     }
 
@@ -108,6 +117,7 @@ impl Partition {
             Rule::Whole => slot,
             Rule::Block { starts, .. } => starts[node.index()] + slot,
             Rule::Scatter(nodes) => slot * nodes.value + node.0,
+            Rule::Table(table) => table.0.objects[node.index()][slot as usize],
         })
     }
 
@@ -117,6 +127,7 @@ impl Partition {
             Rule::Whole => self.objects,
             Rule::Block { starts, .. } => starts[node.index() + 1] - starts[node.index()],
             Rule::Scatter(_) => self.objects.saturating_sub(node.0).div_ceil(self.nodes),
+            Rule::Table(table) => table.0.objects.get(node.index()).map_or(0, Vec::len) as u32,
         }
     }
 }
