@@ -29,7 +29,10 @@ pub enum Error {
         /// The workers in the cluster.
         available: usize,
     },
-    /// The layout has no nodes, or too many.
+    /// The pilot run behind a `profile` placement failed.
+    #[error("{0}")]
+    Pilot(String),
+    /// The layout has no nodes or too many, or its placement does not fit the model.
     #[error("{0}")]
     Layout(String),
     /// A bare vector has the wrong length.

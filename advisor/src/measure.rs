@@ -1,6 +1,6 @@
 //! Features from the model's pilot run, its source and the workers' hardware.
 
-use warpwise_kernel::{Layout, Placement, Profile};
+use warpwise_kernel::{Configuration, Layout, Placement, Profile, RunError, Scheme, Simulation};
 
 use crate::cluster::threads_per_core;
 use crate::{Candidate, Cluster, Error, Features, Fixed, Weights, Worker};
@@ -8,7 +8,27 @@ use crate::{Candidate, Cluster, Error, Features, Fixed, Weights, Worker};
 const GIB: f64 = (1u64 << 30) as f64;
 
 impl Features {
-    /// The features of a model on `layout`, which runs on the first workers of `cluster`.
+    /// Like [`measure`](Self::measure), after checking and making the layout's placement.
+    pub fn of_placed(
+        simulation: &Simulation,
+        profile: &Profile,
+        weights: &Weights,
+        layout: &Layout,
+        cluster: &Cluster,
+    ) -> Result<Self, Error> {
+        let fits = simulation.check(&Configuration::new(Scheme::Tw, layout.clone()));
+        let placed = fits
+            .map_err(RunError::from)
+            .and_then(|()| simulation.place(layout));
+        let placed = placed.map_err(|error| match error {
+            RunError::Input(error) => Error::Layout(error.to_string()),
+            error => Error::Pilot(error.to_string()),
+        })?;
+        Self::measure(profile, weights, &placed, cluster)
+    }
+
+    /// The features of a model on `layout`, which runs on the first workers of `cluster` and has
+    /// come through [`Simulation::place`].
     pub fn measure(
         profile: &Profile,
         weights: &Weights,
@@ -78,17 +98,38 @@ impl Features {
 
 impl Cluster {
     /// Each of [`Cluster::layouts`] with the model's features on it, ready to be ranked.
+    ///
+    /// A model's own placement joins the free ones. Layouts too small for a table are left out.
     pub fn candidates(
         &self,
+        simulation: &Simulation,
         profile: &Profile,
         weights: &Weights,
         fixed: &Fixed,
     ) -> Result<Vec<Candidate>, Error> {
+        let mut layouts = self.layouts(fixed)?;
+        match &fixed.placement {
+            None if simulation.default_placement() == Placement::Model => {
+                let placement = Some(Placement::Model);
+                layouts.extend(self.layouts(&Fixed {
+                    placement,
+                    ..fixed.clone()
+                })?);
+            }
+            Some(Placement::Table(table)) => {
+                let last = table.nodes().max().unwrap_or(0);
+                // If none is large enough, measuring the first says so.
+                if layouts.iter().any(|layout| layout.nodes() > last) {
+                    layouts.retain(|layout| layout.nodes() > last);
+                }
+            }
+            _ => {}
+        }
         let measure = |layout| {
-            let features = Features::measure(profile, weights, &layout, self)?;
+            let features = Features::of_placed(simulation, profile, weights, &layout, self)?;
             Ok(Candidate { layout, features })
         };
-        self.layouts(fixed)?.into_iter().map(measure).collect()
+        layouts.into_iter().map(measure).collect()
     }
 }
 

@@ -127,7 +127,12 @@ fn the_other_features_follow_the_layout() {
 fn a_run_without_events_still_has_features_on_every_candidate() {
     let (profile, weights) = ring(0.5);
     let candidates = cluster()
-        .candidates(&profile, &weights, &Fixed::default())
+        .candidates(
+            &Simulation::new::<Ring>(&Scenario::new("ring")).unwrap(),
+            &profile,
+            &weights,
+            &Fixed::default(),
+        )
         .unwrap();
     // 1x2, 2x1, 2x2, 3x1 and 3x2, each under two placements.
     assert_eq!(candidates.len(), 10);

@@ -22,7 +22,9 @@ use crate::{
 
 /// What the model's source and a pilot run show of one scenario. It holds the pilot's event
 /// graph, so it is not kept for long.
+#[derive(Clone)]
 pub(crate) struct Study {
+    simulation: Simulation,
     pub(crate) profile: Profile,
     weights: Weights,
 }
@@ -35,23 +37,44 @@ impl Study {
                 weights.merge(Weights::parse(source).map_err(status)?);
             }
             let profile = simulation.profile().map_err(failed)?;
-            Ok(Self { profile, weights })
+            Ok(Self {
+                simulation,
+                profile,
+                weights,
+            })
         })
         .await
     }
 
-    pub(crate) fn features(&self, cluster: &Cluster, layout: &Layout) -> Result<Features, Status> {
-        Features::measure(&self.profile, &self.weights, layout, cluster).map_err(status)
-    }
-
-    pub(crate) fn candidates(
+    /// Places the objects, which may take another pilot run, and measures the result.
+    pub(crate) async fn features(
         &self,
         cluster: &Cluster,
-        fixed: &Fixed,
+        layout: &Layout,
+    ) -> Result<Features, Status> {
+        let (study, cluster, layout) = (self.clone(), cluster.clone(), layout.clone());
+        actor::compute(move || {
+            let Self {
+                simulation,
+                profile,
+                weights,
+            } = &study;
+            Features::of_placed(simulation, profile, weights, &layout, &cluster).map_err(status)
+        })
+        .await
+    }
+
+    pub(crate) async fn candidates(
+        self,
+        cluster: Cluster,
+        fixed: Fixed,
     ) -> Result<Vec<Candidate>, Status> {
-        cluster
-            .candidates(&self.profile, &self.weights, fixed)
-            .map_err(status)
+        actor::compute(move || {
+            cluster
+                .candidates(&self.simulation, &self.profile, &self.weights, &fixed)
+                .map_err(status)
+        })
+        .await
     }
 }
 
@@ -79,13 +102,14 @@ pub(crate) async fn recommend(
     lab: &Lab,
     simulation: Simulation,
     layout: v1::Layout,
+    table: &[u32],
     link_delay: Duration,
 ) -> Result<v1::Recommendation, Status> {
-    let least = Layout::try_from(layout)?;
+    let least = layout.resolve(table, Placement::Block)?;
     let fixed = Fixed {
         workers: layout.workers,
         threads: layout.threads,
-        placement: convert::placement(layout.placement)?,
+        placement: convert::placement(layout.placement, table)?,
     };
     let network = Versioned::active(&lab.store).await?;
     let mut team = lab.membership.team(least.workers as usize).await?;
@@ -95,7 +119,8 @@ pub(crate) async fn recommend(
     let _untimed = lab.floor.share().await;
     let cluster = cluster(&team, link_delay).await?;
     let study = Study::of(simulation).await?;
-    actor::compute(move || network.rank(&study.candidates(&cluster, &fixed)?)).await
+    let candidates = study.candidates(cluster, fixed).await?;
+    actor::compute(move || network.rank(&candidates)).await
 }
 
 /// A network from the registry.
@@ -168,9 +193,12 @@ pub(crate) fn named(features: &Features) -> Vec<v1::Feature> {
 }
 
 pub(crate) fn status(error: advisor::Error) -> Status {
-    use advisor::Error::{Feature, Format, Layout, NoCases, PaperLength, TooFewWorkers, Version};
+    use advisor::Error::{
+        Feature, Format, Layout, NoCases, PaperLength, Pilot, TooFewWorkers, Version,
+    };
     match error {
         PaperLength(_) | Feature { .. } | Layout(_) => invalid(error),
+        Pilot(cause) => Status::aborted(cause),
         TooFewWorkers { .. } | NoCases | Format(_) | Version { .. } => {
             Status::failed_precondition(error.to_string())
         }

@@ -39,11 +39,12 @@ impl Member {
 
     /// Puts this worker's name on the failure of a call to it.
     pub(crate) fn blame(&self, status: &Status) -> Status {
-        use tonic::Code::{Aborted, InvalidArgument};
+        use tonic::Code::{Aborted, FailedPrecondition, InvalidArgument};
         let (name, cause) = (&self.info.name, transport::cause(status));
         match status.code() {
-            InvalidArgument => Status::invalid_argument(format!("worker `{name}`: {cause}")),
-            Aborted => Status::aborted(format!("worker `{name}`: {cause}")),
+            code @ (Aborted | FailedPrecondition | InvalidArgument) => {
+                Status::new(code, format!("worker `{name}`: {cause}"))
+            }
             _ => Status::aborted(format!("lost worker `{name}`: {cause}")),
         }
     }

@@ -19,11 +19,11 @@ use tokio::{
 use tokio_stream::{StreamExt, StreamMap, StreamNotifyClose, wrappers::ReceiverStream};
 use tonic::{Status, Streaming};
 use warpwise_kernel::{
-    Configuration, Scenario, Simulation,
+    Catalog, Configuration, Placement, Scenario, Simulation,
     host::{Part, RecordBatch, RecordMerge},
 };
 use warpwise_proto::{
-    convert::failed,
+    convert::{self, failed, invalid},
     transport::PIECE_BYTES,
     v1::{
         Assignment, Outcome, Piece, Progress, Records, RunEvent, RunRequest, ShareCommand,
@@ -31,7 +31,10 @@ use warpwise_proto::{
     },
 };
 
-use crate::{actor::Outlet, membership::Member};
+use crate::{
+    actor::{self, Outlet},
+    membership::Member,
+};
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
 
@@ -40,12 +43,43 @@ static NEXT_RUN: AtomicU64 = AtomicU64::new(1);
 
 /// What to run, and where. The configuration has been checked against the simulation.
 pub(crate) struct Order<'a> {
+    pub(crate) catalog: &'a Arc<Catalog>,
     pub(crate) scenario: &'a Scenario,
     pub(crate) simulation: &'a Simulation,
     pub(crate) configuration: &'a Configuration,
     pub(crate) link_delay: Duration,
     pub(crate) records: bool,
     pub(crate) team: &'a [Arc<Member>],
+}
+
+impl Order<'_> {
+    /// What the first worker is told. No two pilot runs need agree, so a `profile` placement is
+    /// made here and travels as a table.
+    async fn assignment(&self) -> Result<Assignment, Status> {
+        let (catalog, simulation) = (Arc::clone(self.catalog), self.simulation.clone());
+        let mut configuration = self.configuration.clone();
+        let (fingerprint, configuration) = actor::compute(move || {
+            if configuration.layout.placement == Placement::Profile {
+                configuration.layout = simulation.place(&configuration.layout).map_err(failed)?;
+            }
+            let fingerprint = catalog.fingerprint(simulation.name()).map_err(invalid)?;
+            Ok((fingerprint, configuration))
+        })
+        .await?;
+        Ok(Assignment {
+            run: NEXT_RUN.fetch_add(1, Ordering::Relaxed),
+            request: Some(RunRequest {
+                scenario: Some(self.scenario.clone().into()),
+                configuration: Some((&configuration).into()),
+                link_delay_s: self.link_delay.as_secs_f64(),
+                records: self.records,
+                placement_table: convert::placement_table(&configuration.layout.placement),
+            }),
+            peers: self.team.iter().map(|member| member.peer()).collect(),
+            index: 0,
+            fingerprint,
+        })
+    }
 }
 
 /// A run whose workers are all ready.
@@ -80,17 +114,7 @@ impl Share {
 
 impl<'a> Run<'a> {
     pub(crate) async fn prepare(order: Order<'a>) -> Result<Self, Status> {
-        let assignment = Assignment {
-            run: NEXT_RUN.fetch_add(1, Ordering::Relaxed),
-            request: Some(RunRequest {
-                scenario: Some(order.scenario.clone().into()),
-                configuration: Some(order.configuration.into()),
-                link_delay_s: order.link_delay.as_secs_f64(),
-                records: order.records,
-            }),
-            peers: order.team.iter().map(|member| member.peer()).collect(),
-            index: 0,
-        };
+        let assignment = order.assignment().await?;
         let (mut shares, mut streams) = (Vec::new(), StreamMap::new());
         for (index, member) in order.team.iter().enumerate() {
             let (commands, queued) = mpsc::channel(2);

@@ -1,14 +1,14 @@
 //! Conversions between the kernel's types and their messages.
 //!
-//! Towards a message a conversion is `From`. From a message it is `TryFrom` wherever a client
+//! Towards a message a conversion is `From`. From a message it is checked wherever a client
 //! can send nonsense, and then fails with `INVALID_ARGUMENT`.
 
 use std::{fmt::Display, time::Duration};
 
 use tonic::Status;
 use warpwise_kernel::{
-    Configuration, EndReason, Flow, InputFile, Layout, Outcome, Placement, RunError, Scenario,
-    Scheme, Statistics,
+    Configuration, EndReason, Flow, InputFile, Layout, Outcome, Placement, PlacementTable,
+    RunError, Scenario, Scheme, Statistics,
 };
 
 use crate::v1;
@@ -40,13 +40,32 @@ pub fn link_delay(seconds: f64) -> Result<Duration, Status> {
         })
 }
 
-/// Reads a `Placement` field. `None` if it is unspecified.
-pub fn placement(number: i32) -> Result<Option<Placement>, Status> {
-    match v1::Placement::try_from(number) {
-        Ok(v1::Placement::Unspecified) => Ok(None),
-        Ok(v1::Placement::Block) => Ok(Some(Placement::Block)),
-        Ok(v1::Placement::Scatter) => Ok(Some(Placement::Scatter)),
-        Err(_) => Err(invalid(format!("unknown placement number {number}"))),
+/// Reads a `Placement` field, with the request's `placement_table`. `None` if it is unspecified.
+pub fn placement(number: i32, table: &[u32]) -> Result<Option<Placement>, Status> {
+    let named = v1::Placement::try_from(number)
+        .map_err(|_| invalid(format!("unknown placement number {number}")))?;
+    if (named == v1::Placement::File) == table.is_empty() {
+        return Err(invalid(
+            "give PLACEMENT_FILE and a `placement_table` together, or neither",
+        ));
+    }
+    Ok(Some(match named {
+        v1::Placement::Unspecified => return Ok(None),
+        v1::Placement::Block => Placement::Block,
+        v1::Placement::Scatter => Placement::Scatter,
+        v1::Placement::Model => Placement::Model,
+        v1::Placement::Profile => Placement::Profile,
+        v1::Placement::File => {
+            Placement::Table(PlacementTable::new(table.iter().copied()).map_err(invalid)?)
+        }
+    }))
+}
+
+/// The `placement_table` that goes with `placement`. Empty unless it is a table.
+pub fn placement_table(placement: &Placement) -> Vec<u32> {
+    match placement {
+        Placement::Table(table) => table.nodes().collect(),
+        _ => Vec::new(),
     }
 }
 
@@ -69,8 +88,13 @@ impl v1::Scheme {
 impl v1::Placement {
     /// The name that users write, such as `block`.
     pub fn name(self) -> &'static str {
-        let known = placement(self.into()).ok().flatten();
-        known.unwrap_or_default().name()
+        match self {
+            Self::Unspecified | Self::Block => "block",
+            Self::Scatter => "scatter",
+            Self::Model => "model",
+            Self::Profile => "profile",
+            Self::File => "file",
+        }
     }
 }
 
@@ -124,6 +148,9 @@ impl From<&Placement> for v1::Placement {
         match placement {
             Placement::Block => Self::Block,
             Placement::Scatter => Self::Scatter,
+            Placement::Model => Self::Model,
+            Placement::Profile => Self::Profile,
+            Placement::Table(_) => Self::File,
             other => unreachable!("the protocol lacks the placement `{other}`"),
         }
     }
@@ -176,13 +203,12 @@ impl From<&Layout> for v1::Layout {
     }
 }
 
-impl TryFrom<v1::Layout> for Layout {
-    type Error = Status;
-
-    fn try_from(message: v1::Layout) -> Result<Self, Status> {
-        let layout = Self::new(message.workers.unwrap_or(1), message.threads.unwrap_or(1));
+impl v1::Layout {
+    /// The layout, with the request's `placement_table`, and `default` if it names no placement.
+    pub fn resolve(self, table: &[u32], default: Placement) -> Result<Layout, Status> {
+        let layout = Layout::new(self.workers.unwrap_or(1), self.threads.unwrap_or(1));
         layout.check().map_err(invalid)?;
-        Ok(layout.placed(placement(message.placement)?.unwrap_or_default()))
+        Ok(layout.placed(placement(self.placement, table)?.unwrap_or(default)))
     }
 }
 
@@ -218,14 +244,14 @@ impl From<&Configuration> for v1::Configuration {
     }
 }
 
-impl TryFrom<v1::Configuration> for Configuration {
-    type Error = Status;
-
-    fn try_from(message: v1::Configuration) -> Result<Self, Status> {
-        let scheme = scheme(message.scheme)?.ok_or_else(|| invalid("no scheme was chosen"))?;
-        let mut configuration = Self::new(scheme, message.layout.unwrap_or_default().try_into()?);
-        configuration.flow = message.flow.unwrap_or_default().into();
-        configuration.memory = message.memory_bytes;
+impl v1::Configuration {
+    /// The configuration, with its layout read by [`v1::Layout::resolve`].
+    pub fn resolve(self, table: &[u32], default: Placement) -> Result<Configuration, Status> {
+        let scheme = scheme(self.scheme)?.ok_or_else(|| invalid("no scheme was chosen"))?;
+        let layout = self.layout.unwrap_or_default().resolve(table, default)?;
+        let mut configuration = Configuration::new(scheme, layout);
+        configuration.flow = self.flow.unwrap_or_default().into();
+        configuration.memory = self.memory_bytes;
         Ok(configuration)
     }
 }
@@ -278,12 +304,21 @@ mod tests {
 
     #[test]
     fn every_configuration_survives_the_wire() {
-        for &scheme in Scheme::ALL {
-            let mut sent = Configuration::new(scheme, Layout::new(3, 2).placed(Placement::Scatter));
+        let table = Placement::Table(PlacementTable::new([5, 0, 2]).unwrap());
+        let placements = [
+            Placement::Block,
+            Placement::Scatter,
+            Placement::Model,
+            Placement::Profile,
+            table,
+        ];
+        for (&scheme, placement) in Scheme::ALL.iter().zip(placements) {
+            let mut sent = Configuration::new(scheme, Layout::new(3, 2).placed(placement));
             sent.flow = Flow::new(0, 5, 7);
             sent.memory = Some(1 << 40);
             let message = v1::Configuration::from(&sent);
-            assert_eq!(Configuration::try_from(message).unwrap(), sent);
+            let table = placement_table(&sent.layout.placement);
+            assert_eq!(message.resolve(&table, Placement::Block).unwrap(), sent);
         }
     }
 
@@ -298,14 +333,18 @@ mod tests {
         assert_eq!(Scenario::from(message).seed, 0);
 
         let mut message = v1::Layout::default();
-        assert_eq!(Layout::try_from(message).unwrap(), Layout::default());
+        assert_eq!(
+            message.resolve(&[], Placement::Model).unwrap(),
+            Layout::default().placed(Placement::Model)
+        );
         message.threads = Some(0);
-        assert!(Layout::try_from(message).is_err());
+        assert!(message.resolve(&[], Placement::Block).is_err());
     }
 
     #[test]
     fn unknown_numbers_and_impossible_delays_are_refused() {
-        assert!(scheme(99).is_err() && placement(-1).is_err());
+        assert!(scheme(99).is_err() && placement(-1, &[]).is_err());
+        assert!(placement(v1::Placement::File.into(), &[]).is_err() && placement(0, &[1]).is_err());
         for seconds in [-1.0, f64::NAN, f64::INFINITY, 11.0] {
             assert!(link_delay(seconds).is_err(), "{seconds}");
         }

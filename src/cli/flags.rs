@@ -1,13 +1,13 @@
 //! Groups of flags that several commands share.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
-use warpwise_kernel::{Catalog, Layout};
-use warpwise_proto::v1;
+use warpwise_kernel::{Catalog, Layout, Placement, PlacementTable};
+use warpwise_proto::{convert, v1};
 
 use super::error::Error;
-use super::files::scenario::Draft;
+use super::files::{read_input, scenario::Draft};
 use super::values;
 
 /// What to simulate.
@@ -65,9 +65,10 @@ pub struct LayoutFlags {
     #[arg(long, value_name = "N", value_parser = values::nodes, allow_negative_numbers = true)]
     threads: Option<u32>,
 
-    /// How objects are dealt to threads [default: block, or the network's choice]
-    #[arg(long, value_name = "block|scatter", value_parser = values::placement)]
-    placement: Option<v1::Placement>,
+    /// How objects are dealt to threads: block, scatter, model, profile, or a table with the
+    /// columns `object` and `node` [default: the model's own, else block; or the network's choice]
+    #[arg(long, value_name = "NAME|FILE")]
+    placement: Option<PathBuf>,
 
     /// Add a one-way delay between workers, such as 2ms
     #[arg(long = "link-delay", value_name = "TIME", value_parser = values::link_delay)]
@@ -80,13 +81,41 @@ pub struct LayoutFlags {
 }
 
 impl LayoutFlags {
-    /// The layout, with only the given flags set.
-    pub fn layout(&self) -> Result<v1::Layout, Error> {
+    /// The layout, with only the given flags set, and the `placement_table` that goes with it.
+    pub fn layout(&self) -> Result<(v1::Layout, Vec<u32>), Error> {
         Layout::new(self.workers.unwrap_or(1), self.threads.unwrap_or(1)).check()?;
-        Ok(v1::Layout {
+        let placement = self.placement.as_deref().map(placement).transpose();
+        let placement = placement.map_err(|error| error.at("--placement"))?;
+        let layout = v1::Layout {
             workers: self.workers,
             threads: self.threads,
-            placement: self.placement.unwrap_or_default().into(),
-        })
+            placement: placement
+                .as_ref()
+                .map(v1::Placement::from)
+                .unwrap_or_default()
+                .into(),
+        };
+        Ok((
+            layout,
+            convert::placement_table(&placement.unwrap_or_default()),
+        ))
+    }
+}
+
+/// A name comes before a file of that name.
+fn placement(given: &Path) -> Result<Placement, Error> {
+    let text = given.to_string_lossy();
+    match text.parse() {
+        Ok(named) => Ok(named),
+        Err(_) if text.contains(['.', '/', '\\']) || given.is_file() => {
+            let table = PlacementTable::read(&read_input(given)?)?;
+            if table.nodes().len() == 0 {
+                return Err(Error::Input(format!(
+                    "{text} has no rows; give one for each object"
+                )));
+            }
+            Ok(Placement::Table(table))
+        }
+        Err(unknown) => Err(Error::Input(format!("{unknown}, or a file"))),
     }
 }

@@ -12,7 +12,7 @@ use tokio::{
 };
 use tonic::{Status, Streaming};
 use warpwise_kernel::{
-    Catalog, Configuration, RunError,
+    Catalog, Placement, RunError, Scenario,
     host::{Frame, Handle, Part, Peers, RecordBatch, Share},
 };
 use warpwise_proto::{
@@ -48,6 +48,7 @@ pub(crate) async fn host(
         request,
         peers,
         index,
+        fingerprint,
     } = assignment;
     let request = request.unwrap_or_default();
     let delay = convert::link_delay(request.link_delay_s)?;
@@ -55,7 +56,8 @@ pub(crate) async fn host(
         .get(index as usize)
         .ok_or_else(|| invalid("the assignment omits this worker"))?;
     let workers = peers.len();
-    let share = task::spawn_blocking(move || build(&catalog, request, index, workers)).await;
+    let share =
+        task::spawn_blocking(move || build(&catalog, request, fingerprint, index, workers)).await;
     let share = share.map_err(|error| Status::aborted(error.to_string()))??;
 
     let guard = CancelOnDrop(share.handle());
@@ -125,16 +127,33 @@ async fn next(commands: &mut Streaming<ShareCommand>) -> Result<Command, Status>
 fn build(
     catalog: &Catalog,
     request: RunRequest,
+    fingerprint: u64,
     index: u32,
     workers: usize,
 ) -> Result<Share, Status> {
-    let configuration = Configuration::try_from(request.configuration.unwrap_or_default())?;
+    let scenario = Scenario::from(request.scenario.unwrap_or_default());
+    check_build(catalog, &scenario.model, fingerprint)?;
+    let configuration = request.configuration.unwrap_or_default();
+    let configuration = configuration.resolve(&request.placement_table, Placement::Block)?;
     if configuration.layout.workers as usize != workers {
         return Err(invalid("the assignment's workers do not match its layout"));
     }
-    let simulation = catalog.load(&request.scenario.unwrap_or_default().into());
-    let share = simulation.and_then(|model| model.share(&configuration, index, request.records));
-    share.map_err(invalid)
+    let simulation = catalog.load(&scenario).map_err(invalid)?;
+    simulation
+        .share(&configuration, index, request.records)
+        .map_err(failed)
+}
+
+/// Another build of a model could give a wrong answer without any other sign.
+fn check_build(catalog: &Catalog, model: &str, expected: u64) -> Result<(), Status> {
+    let fault = match catalog.fingerprint(model) {
+        Ok(own) if own == expected => return Ok(()),
+        Ok(_) => format!("its build of model `{model}` differs from the coordinator's"),
+        Err(_) => format!("it has no model `{model}`"),
+    };
+    Err(Status::failed_precondition(format!(
+        "{fault}; restart it from the coordinator's executable"
+    )))
 }
 
 /// Runs the share on a new thread, which sends its records and then its part to `events`.

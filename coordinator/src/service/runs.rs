@@ -1,7 +1,7 @@
 //! `Runs` and `Advisor`: everything that is asked about one scenario.
 
 use tonic::{Request, Response, Status};
-use warpwise_kernel::{Configuration, Layout, Scenario};
+use warpwise_kernel::Scenario;
 use warpwise_proto::{
     convert::{self, invalid},
     v1::{
@@ -29,15 +29,16 @@ impl Runs for Service {
 
     async fn profile(&self, request: Request<ProfileRequest>) -> Reply<ProfileResponse> {
         let request = request.into_inner();
-        let layout = Layout::try_from(request.layout.unwrap_or_default())?;
         let link_delay = convert::link_delay(request.link_delay_s)?;
         let simulation = self.lab.load(required(request.scenario)?).await?;
+        let layout = request.layout.unwrap_or_default();
+        let layout = layout.resolve(&request.placement_table, simulation.default_placement())?;
         let team = self.lab.membership.team(layout.workers as usize).await?;
 
         let _untimed = self.lab.floor.share().await;
         let cluster = advice::cluster(&team, link_delay).await?;
         let study = Study::of(simulation).await?;
-        let features = study.features(&cluster, &layout)?;
+        let features = study.features(&cluster, &layout).await?;
         Ok(Response::new(ProfileResponse {
             paper: features.paper().into(),
             features: advice::named(&features),
@@ -56,7 +57,8 @@ impl Advisor for Service {
                 let link_delay = convert::link_delay(request.link_delay_s)?;
                 let simulation = self.lab.load(scenario.into()).await?;
                 let layout = request.layout.unwrap_or_default();
-                advice::recommend(&self.lab, simulation, layout, link_delay).await
+                let table = &request.placement_table;
+                advice::recommend(&self.lab, simulation, layout, table, link_delay).await
             }
             Some(Question::Paper(paper)) => {
                 let network = Versioned::active(&self.lab.store).await?;
@@ -76,11 +78,15 @@ async fn run(lab: Lab, request: RunRequest, client: Outlet<RunEvent>) -> Result<
     let simulation = lab.load(scenario.clone()).await?;
 
     let mut wanted = request.configuration.unwrap_or_default();
+    let mut table = request.placement_table;
     let mut recommendation = None;
     if convert::scheme(wanted.scheme)?.is_none() {
         let fixed = wanted.layout.unwrap_or_default();
-        let advice = advice::recommend(&lab, simulation.clone(), fixed, link_delay).await?;
+        let advice = advice::recommend(&lab, simulation.clone(), fixed, &table, link_delay).await?;
         let best = advice.best.unwrap_or_default();
+        if best.placement() != v1::Placement::File {
+            table.clear();
+        }
         wanted.scheme = best.scheme;
         wanted.layout = Some(v1::Layout {
             workers: Some(best.workers),
@@ -89,7 +95,7 @@ async fn run(lab: Lab, request: RunRequest, client: Outlet<RunEvent>) -> Result<
         });
         recommendation = Some(advice);
     }
-    let configuration = Configuration::try_from(wanted)?;
+    let configuration = wanted.resolve(&table, simulation.default_placement())?;
     simulation.check(&configuration).map_err(invalid)?;
 
     let _untimed = lab.floor.share().await;
@@ -98,6 +104,7 @@ async fn run(lab: Lab, request: RunRequest, client: Outlet<RunEvent>) -> Result<
         .team(configuration.layout.workers as usize)
         .await?;
     let order = Order {
+        catalog: &lab.catalog,
         scenario: &scenario,
         simulation: &simulation,
         configuration: &configuration,

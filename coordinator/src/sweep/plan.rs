@@ -7,7 +7,7 @@ use std::{
 
 use prost::Message;
 use tonic::Status;
-use warpwise_kernel::{Catalog, Configuration, Flow, Layout, Scenario, Scheme};
+use warpwise_kernel::{Catalog, Configuration, Flow, Layout, Placement, Scenario, Scheme};
 use warpwise_proto::{
     convert::{self, invalid},
     v1::{self, Grid, Plan},
@@ -119,7 +119,6 @@ struct Expansion<'a> {
 
 impl Expansion<'_> {
     fn add(&mut self, grid: &Grid) -> Result<(), Status> {
-        let cases = cases(grid)?;
         let settings = grid
             .settings
             .iter()
@@ -157,13 +156,13 @@ impl Expansion<'_> {
                     settings,
                     files,
                 },
-                &cases,
+                grid,
             )?;
         }
         Ok(())
     }
 
-    fn add_scenario(&mut self, scenario: v1::Scenario, cases: &[Case]) -> Result<(), Status> {
+    fn add_scenario(&mut self, scenario: v1::Scenario, grid: &Grid) -> Result<(), Status> {
         let key = scenario.encode_to_vec();
         self.bytes += key.len();
         if self.bytes > MAX_SCENARIO_BYTES {
@@ -186,7 +185,7 @@ impl Expansion<'_> {
             subjects.len() - 1
         });
         let subject = &mut subjects[place];
-        for case in cases {
+        for case in cases(grid, &simulation.default_placement())? {
             if subject.cases.insert(case.clone()) {
                 for &scheme in &subject.schemes {
                     simulation.check(&case.under(scheme)).map_err(invalid)?;
@@ -201,7 +200,7 @@ impl Expansion<'_> {
     }
 }
 
-fn cases(grid: &Grid) -> Result<Vec<Case>, Status> {
+fn cases(grid: &Grid, default: &Placement) -> Result<Vec<Case>, Status> {
     let lengths = [
         grid.workers.len(),
         grid.threads.len(),
@@ -212,11 +211,12 @@ fn cases(grid: &Grid) -> Result<Vec<Case>, Status> {
         grid.ngvt.len(),
     ];
     let case = |at: Vec<usize>| {
-        let layout = Layout::try_from(v1::Layout {
+        let layout = v1::Layout {
             workers: grid.workers.get(at[0]).copied(),
             threads: grid.threads.get(at[1]).copied(),
             placement: grid.placement.get(at[2]).copied().unwrap_or_default(),
-        })?;
+        }
+        .resolve(&[], default.clone())?;
         let delay = convert::link_delay(grid.link_delay_s.get(at[3]).copied().unwrap_or(0.0))?;
         let flow = v1::Flow {
             nrisk: grid.nrisk.get(at[4]).copied(),

@@ -161,7 +161,8 @@ impl Job {
         let study = Study::of(simulation).await?;
         let measure = async |case: &Case| {
             let team = &members[..members.len().min(case.layout.workers as usize)];
-            study.features(&advice::cluster(team, case.link_delay).await?, &case.layout)
+            let cluster = advice::cluster(team, case.link_delay).await?;
+            study.features(&cluster, &case.layout).await
         };
         let mut cases = Vec::new();
         for case in &subject.cases {
@@ -175,7 +176,7 @@ impl Job {
             theoretical_speedup: study.profile.theoretical_speedup(),
             baseline: measure(&Case::default()).await?,
             cases,
-            candidates: study.candidates(&cluster, &Fixed::default())?,
+            candidates: study.clone().candidates(cluster, Fixed::default()).await?,
         })
     }
 }
@@ -227,6 +228,7 @@ impl Round<'_> {
             trial.theoretical_speedup = survey.theoretical_speedup;
             let oracle = baseline.map(oracle).transpose()?;
             let order = Order {
+                catalog: &lab.catalog,
                 scenario: &self.scenario,
                 simulation,
                 configuration: &configuration,

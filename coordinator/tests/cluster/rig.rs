@@ -142,6 +142,7 @@ pub fn request(scenario: &Scenario, scheme: Scheme, workers: u32, threads: u32) 
         configuration: Some((&configuration).into()),
         link_delay_s: 0.0,
         records: true,
+        placement_table: Vec::new(),
     }
 }
 

@@ -151,6 +151,7 @@ async fn a_profile_holds_the_measured_hardware_and_link() {
         let request = v1::ProfileRequest {
             scenario: Some(phold().into()),
             layout: Some((&Layout::new(2, 1)).into()),
+            placement_table: Vec::new(),
             link_delay_s,
         };
         rig.client

@@ -25,6 +25,7 @@ async fn recommend(
             ..v1::Layout::default()
         }),
         link_delay_s: 0.0,
+        placement_table: Vec::new(),
     };
     Ok(rig.client.advisor().recommend(request).await?.into_inner())
 }

@@ -17,10 +17,11 @@ pub struct Args {
 }
 
 pub fn run(session: &Session, args: Args) -> Result<(), Error> {
-    let layout = args.layout.layout()?;
+    let (layout, placement_table) = args.layout.layout()?;
     let request = ProfileRequest {
         scenario: Some(args.scenario.draft(&session.catalog)?.checked()?.into()),
         layout: Some(layout),
+        placement_table,
         link_delay_s: args.layout.link_delay_s,
     };
     let needs = Needs::Workers(layout.workers.unwrap_or(1));

@@ -18,11 +18,12 @@ pub struct Args {
 }
 
 pub fn run(session: &Session, args: Args) -> Result<(), Error> {
-    let layout = args.layout.layout()?;
+    let (layout, placement_table) = args.layout.layout()?;
     let scenario = args.scenario.draft(&session.catalog)?.checked()?;
     let request = RecommendRequest {
         question: Some(Question::Scenario(scenario.into())),
         layout: Some(layout),
+        placement_table,
         link_delay_s: args.layout.link_delay_s,
     };
     let answer = session.with_cluster(Needs::advice(layout.workers), async |client| {

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use serde_json::{Value, json};
-use warpwise_kernel::{Configuration, Scenario};
+use warpwise_kernel::Scenario;
 use warpwise_proto::Client;
 use warpwise_proto::v1::run_event::Event;
 use warpwise_proto::v1::{self, Outcome, Recommendation, RunRequest, Scheme};
@@ -61,10 +61,11 @@ pub struct Finished {
 pub fn run(session: &Session, args: Args) -> Result<(), Error> {
     let draft = args.scenario.draft(&session.catalog)?;
     let simulation = draft.load()?;
-    let asked = args.configuration()?;
+    let (layout, placement_table) = args.layout.layout()?;
+    let asked = args.configuration(layout);
     let fixed = match asked.scheme() {
         Scheme::Auto => None,
-        _ => Some(Configuration::try_from(asked)?),
+        _ => Some(asked.resolve(&placement_table, simulation.default_placement())?),
     };
     if let Some(fixed) = &fixed {
         simulation.check(fixed)?;
@@ -93,6 +94,7 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
                 configuration: Some(asked),
                 link_delay_s: args.layout.link_delay_s,
                 records: records.is_some(),
+                placement_table,
             };
             session.with_cluster(needs, async |client| {
                 follow(client, request, records.as_mut()).await
@@ -106,11 +108,10 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
 }
 
 impl Args {
-    fn configuration(&self) -> Result<v1::Configuration, Error> {
-        let layout = self.layout.layout()?;
+    fn configuration(&self, layout: v1::Layout) -> v1::Configuration {
         let parallel = layout.workers() > 1 || layout.threads() > 1;
         let default = if parallel { Scheme::Tw } else { Scheme::Seq };
-        Ok(v1::Configuration {
+        v1::Configuration {
             scheme: self.scheme.unwrap_or(default).into(),
             layout: Some(layout),
             flow: Some(v1::Flow {
@@ -119,7 +120,7 @@ impl Args {
                 ngvt: self.ngvt,
             }),
             memory_bytes: self.memory,
-        })
+        }
     }
 }
 
