@@ -54,9 +54,10 @@ mod cli;
 
 pub use cli::main;
 pub use warpwise_kernel::{
-    Catalog, Class, Configuration, Context, Data, Delay, Description, Digest, EndReason, Failure,
-    Flow, InputError, InputFile, Layout, Model, Notice, Number, ObjectId, Outcome, Parameter,
-    ParameterKind, Params, Placement, Profile, Rng, RunError, Scenario, Scheme, Simulation,
-    Statistics, Summary, Ticks, Traffic, input,
+    Audit, Catalog, Class, Configuration, Context, Data, Delay, Description, Digest, Divergence,
+    EndReason, Failure, Flow, Histogram, InputError, InputFile, Kind, Layout, Model, Notice,
+    Number, ObjectId, Outcome, Parameter, ParameterKind, Params, Placement, PlacementTable,
+    Profile, Rng, RunError, Scenario, Scheme, Simulation, Statistics, Summary, Tally, Ticks,
+    TimeWeighted, Timer, Traffic, input, kinds,
 };
 pub use warpwise_models::catalog as bundled;
