@@ -39,19 +39,19 @@ struct Cli {
 #[derive(clap::Args)]
 struct Binaries {
     /// The release build of Warpwise
-    #[arg(long, value_name = "PATH", default_value = "target/release/warpwise")]
+    #[arg(long, value_name = "PATH", value_parser = absolute, default_value = "target/release/warpwise")]
     warpwise: PathBuf,
 
     /// A bare PHOLD loop that takes: buckets OBJECTS END LOOKAHEAD REMOTE POPULATION
-    #[arg(long, value_name = "PATH")]
+    #[arg(long, value_name = "PATH", value_parser = absolute)]
     bare: Option<PathBuf>,
 
     /// A ROOT-Sim PHOLD that takes: OBJECTS END LOOKAHEAD REMOTE POPULATION THREADS GVT_PERIOD_US
-    #[arg(long, value_name = "PATH")]
+    #[arg(long, value_name = "PATH", value_parser = absolute)]
     rootsim: Option<PathBuf>,
 
     /// ROSS's `phold`, which is started with Open MPI's `mpirun`
-    #[arg(long, value_name = "PATH")]
+    #[arg(long, value_name = "PATH", value_parser = absolute)]
     ross: Option<PathBuf>,
 }
 
@@ -76,6 +76,10 @@ impl Standing {
     fn median(&self) -> Option<&Sample> {
         self.samples.get(self.samples.len() / 2)
     }
+}
+
+fn absolute(path: &str) -> std::io::Result<PathBuf> {
+    std::path::absolute(path)
 }
 
 fn main() -> ExitCode {

@@ -26,9 +26,12 @@ pub struct Sample {
 
 /// `None` if the process failed or ran out of time.
 pub fn time(command: &[OsString], timeout: Duration) -> io::Result<Option<Sample>> {
+    // Peers leave statistics files where they run.
+    let scratch = tempfile::tempdir()?;
     let began = Instant::now();
     let mut child = Command::new(&command[0])
         .args(&command[1..])
+        .current_dir(&scratch)
         .env_remove("WARPWISE_COORDINATOR")
         .stdin(Stdio::null())
         .stdout(Stdio::piped())
