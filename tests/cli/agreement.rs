@@ -1,40 +1,125 @@
 //! One answer under every configuration, with the sequential run as the oracle.
 
+use serde_json::Value;
+use warpwise_kernel::{Placement, Scenario, Scheme};
+
 use crate::lab::{Lab, count};
 
 const LAYOUTS: [(u64, u64); 5] = [(1, 1), (1, 2), (2, 1), (2, 2), (3, 1)];
 const PARALLEL: [&str; 4] = ["buckets", "tw", "btb", "btw"];
 
+/// A sequential run, with which others must agree.
+struct Oracle<'a> {
+    lab: &'a Lab,
+    scenario: &'a str,
+    result: Value,
+    records: String,
+}
+
+impl<'a> Oracle<'a> {
+    fn new(lab: &'a Lab, scenario: &'a str) -> Self {
+        let result = lab.json(&format!("run {scenario} --scheme seq --records seq.csv"));
+        assert!(count(&result, "committed") > 1000, "{scenario}: {result}");
+        let records = lab.read("seq.csv");
+        Self {
+            lab,
+            scenario,
+            result,
+            records,
+        }
+    }
+
+    fn confirm(&self, scheme: &str, (workers, threads): (u64, u64), placement: &str) {
+        let name = if placement.ends_with(".csv") {
+            "file"
+        } else {
+            placement
+        };
+        let file = format!("{scheme}-{workers}x{threads}-{name}.csv");
+        let line = format!(
+            "run {} --scheme {scheme} --workers {workers} --threads {threads} \
+             --placement {placement} --records {file}",
+            self.scenario
+        );
+        let run = self.lab.json(&line);
+        for field in ["digest", "committed", "end_reason", "summary"] {
+            assert_eq!(run[field], self.result[field], "{field} of {line}");
+        }
+        assert_eq!([&run["scheme"], &run["placement"]], [scheme, name]);
+        assert_eq!([&run["workers"], &run["threads"]], [workers, threads]);
+        assert!(
+            self.lab.read(&file) == self.records,
+            "the records of {line} differ"
+        );
+    }
+}
+
 /// Returns the records on which all the runs agree.
 fn agree(lab: &Lab, scenario: &str, schemes: &[&str], layouts: &[(u64, u64)]) -> String {
-    let oracle = lab.json(&format!("run {scenario} --scheme seq --records seq.csv"));
-    let records = lab.read("seq.csv");
-    assert!(count(&oracle, "committed") > 1000);
+    let oracle = Oracle::new(lab, scenario);
     for scheme in schemes {
-        for &(workers, threads) in layouts {
+        for &layout in layouts {
             for placement in ["block", "scatter"] {
-                let line = format!(
-                    "run {scenario} --scheme {scheme} --workers {workers} --threads {threads} \
-                     --placement {placement} --records {scheme}-{workers}x{threads}-{placement}.csv"
-                );
-                let run = lab.json(&line);
-                for field in ["digest", "committed", "end_reason", "summary"] {
-                    assert_eq!(run[field], oracle[field], "{field} of {line}");
-                }
-                assert_eq!(
-                    (&run["scheme"], &run["placement"]),
-                    (&(*scheme).into(), &placement.into())
-                );
-                assert_eq!(
-                    (count(&run, "workers"), count(&run, "threads")),
-                    (workers, threads)
-                );
-                let file = line.rsplit(' ').next().unwrap();
-                assert!(lab.read(file) == records, "the records of {line} differ");
+                oracle.confirm(scheme, layout, placement);
             }
         }
     }
-    records
+    oracle.records
+}
+
+/// A short but busy scenario of a bundled model, and the same as arguments to `run`.
+fn small(model: &str) -> (Scenario, String) {
+    let (settings, end) = match model {
+        "cellular" => ("rows=4 columns=5 channels=8 move_rate=0.05", 120.0),
+        "epidemic" => ("people=400", 60.0),
+        "phold" => ("objects=61 remote=0.6", 20.0),
+        "queues" => ("stations=7", 150.0),
+        "radar" => ("aircraft=13 radars=6 pulses=3", 60.0),
+        "torus" => ("side=5 dimensions=2 load=0.9 buffer=2", 2e-6),
+        "traffic" => ("rows=4 columns=5 cells=12 density=0.3", 70.0),
+        _ => panic!("add a small scenario for model `{model}`"),
+    };
+    let mut scenario = Scenario::new(model).end(end);
+    let mut arguments = format!("{model} --end {end}");
+    for setting in settings.split(' ') {
+        let (key, value) = setting.split_once('=').unwrap();
+        scenario = scenario.set(key, value);
+        arguments += &format!(" --set {setting}");
+    }
+    (scenario, arguments)
+}
+
+#[test]
+fn every_model_has_one_answer_under_every_scheme_and_placement_across_processes() {
+    let catalog = warpwise::bundled();
+    for model in catalog.names() {
+        let (scenario, arguments) = small(model);
+        let simulation = catalog.load(&scenario).unwrap();
+        let lab = Lab::with_cluster(2);
+        // Uneven on purpose: node 3 gets most, and node 2 nothing.
+        let row = |object: u32| format!("{object},{}\n", [0, 3, 1, 3, 3][object as usize % 5]);
+        let rows: String = (0..simulation.objects()).map(row).collect();
+        lab.write("nodes.csv", format!("object,node\n{rows}"));
+        let mut placements = vec!["block", "scatter", "profile", "nodes.csv"];
+        if simulation.default_placement() == Placement::Model {
+            placements.push("model");
+        }
+
+        let oracle = Oracle::new(&lab, &arguments);
+        for &scheme in Scheme::ALL {
+            if scheme != Scheme::Seq && simulation.supports(scheme) {
+                for placement in &placements {
+                    oracle.confirm(scheme.name(), (2, 2), placement);
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn sixteen_workers_give_the_sequential_answer() {
+    let (_, arguments) = small("torus");
+    Oracle::new(&Lab::new(), &arguments).confirm("btw", (16, 1), "model");
 }
 
 #[test]
@@ -53,7 +138,7 @@ fn radar_has_one_answer_on_every_layout_scheme_and_placement() {
 }
 
 #[test]
-fn both_models_have_one_answer_without_lookahead() {
+fn phold_and_radar_have_one_answer_without_lookahead() {
     for model in [
         "phold --set objects=64",
         "radar --set aircraft=9 --set radars=4",
@@ -61,6 +146,12 @@ fn both_models_have_one_answer_without_lookahead() {
         let scenario = format!("{model} --set lookahead=0 --end 30");
         agree(&Lab::new(), &scenario, &PARALLEL[1..], &[(2, 2)]);
     }
+}
+
+#[test]
+fn the_torus_has_one_answer_when_packets_hop_in_no_time() {
+    let scenario = format!("{} --set hop_ns=0", small("torus").1);
+    agree(&Lab::new(), &scenario, &PARALLEL[1..], &[(2, 2)]);
 }
 
 #[test]
@@ -81,9 +172,9 @@ fn daemons_give_the_local_answer_from_files_sent_as_content() {
 #[test]
 fn another_seed_is_another_answer() {
     let lab = Lab::new();
-    for model in ["phold", "radar"] {
-        let digest =
-            |seed| lab.json(&format!("run {model} --end 5 --seed {seed}"))["digest"].clone();
-        assert_ne!(digest(1), digest(2));
+    for model in warpwise::bundled().names() {
+        let (_, arguments) = small(model);
+        let digest = |seed| lab.json(&format!("run {arguments} --seed {seed}"))["digest"].clone();
+        assert_ne!(digest(1), digest(2), "{model}");
     }
 }
