@@ -4,6 +4,7 @@
 //! |---|---|
 //! | Weigh the model's source | [`Weights::parse`], [`Weights::of_files`] |
 //! | Describe the model on one layout | [`Features::measure`] |
+//! | Say what limits its speedup there | [`limits`] |
 //! | Reduce that case's trials to a label | [`Label::from_trials`] |
 //! | Learn from the cases | [`Advisor::train`] |
 //! | Store the result | [`Advisor::to_bytes`], [`Advisor::from_bytes`] |
@@ -17,6 +18,7 @@ mod envelope;
 mod error;
 mod features;
 mod label;
+mod limits;
 mod measure;
 mod predictor;
 mod ranking;
@@ -29,6 +31,7 @@ pub use cluster::{Cluster, Fixed, Worker};
 pub use error::Error;
 pub use features::{Features, PAPER_INPUTS};
 pub use label::{Case, Label, Trial};
+pub use limits::{Cause, Limit, limits};
 pub use ranking::{Candidate, Choice, Recommendation, Verdict};
 pub use scores::Scores;
 pub use training::{NetworkReport, Report};

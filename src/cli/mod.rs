@@ -6,6 +6,7 @@ mod direct;
 mod error;
 mod files;
 mod flags;
+mod interval;
 mod output;
 mod progress;
 mod session;
@@ -26,6 +27,7 @@ Examples:
   warpwise demo
   warpwise run phold --set objects=8192 --end 1000 --scheme tw --threads 2
   warpwise run radar --workers 2 --placement scatter --records detections.csv
+  warpwise run radar --replications 20
   warpwise sweep run plan.toml
   warpwise run scenario.toml --scheme auto
 

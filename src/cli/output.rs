@@ -111,3 +111,12 @@ pub fn timestamp(unix_s: u64) -> String {
     let time = std::time::UNIX_EPOCH + std::time::Duration::from_secs(unix_s.min(END_OF_9999));
     humantime::format_rfc3339_seconds(time).to_string()
 }
+
+/// A number to about four significant digits, and whole numbers in full.
+pub fn four_digits(value: f64) -> String {
+    if value.fract() == 0.0 {
+        return value.to_string();
+    }
+    let decimals = (3.0 - value.abs().log10().floor()).clamp(0.0, 12.0) as usize;
+    format!("{value:.decimals$}")
+}

@@ -30,11 +30,10 @@ impl Meter {
 
     /// Shows `status`, with the time left if `done`, the share of the work so far, is known.
     pub fn show(&mut self, status: &str, done: Option<f64>) {
-        let left = done.and_then(|done| time_left(self.started.elapsed(), done));
-        let line = match left {
-            Some(left) => format!("{status}, {} left", humantime::format_duration(left)),
-            None => status.to_owned(),
-        };
+        self.draw(with_time_left(status, self.started.elapsed(), done), done);
+    }
+
+    fn draw(&mut self, line: String, done: Option<f64>) {
         if io::stderr().is_terminal() {
             let bar = self.bar.get_or_insert_with(new_bar);
             bar.set_position((done.unwrap_or(0.0) * BAR_STEPS as f64) as u64);
@@ -57,9 +56,7 @@ impl Meter {
 /// Shows a run's GVT, rate and time left.
 pub struct RunMeter {
     meter: Meter,
-    end: Option<f64>,
-    gvt: f64,
-    gvt_moved: Instant,
+    pace: Pace,
 }
 
 impl RunMeter {
@@ -67,27 +64,66 @@ impl RunMeter {
     pub fn start(end: Option<f64>) -> Self {
         Self {
             meter: Meter::start(),
-            end,
-            gvt: 0.0,
-            gvt_moved: Instant::now(),
+            pace: Pace {
+                end,
+                ..Pace::default()
+            },
         }
     }
 
     pub fn show(&mut self, gvt: f64, committed: u64) {
+        let line = self
+            .pace
+            .describe(self.meter.started.elapsed(), gvt, committed);
+        self.meter.draw(line, self.pace.end.map(|end| gvt / end));
+    }
+}
+
+/// Puts a run's progress into words. It reads no clock: times count from the start of the run.
+#[derive(Default)]
+struct Pace {
+    end: Option<f64>,
+    gvt: f64,
+    gvt_moved: Duration,
+    /// Two earlier times and counts of events. The rate is taken since the older.
+    marks: [(Duration, u64); 2],
+}
+
+impl Pace {
+    fn describe(&mut self, now: Duration, gvt: f64, committed: u64) -> String {
         if gvt > self.gvt {
-            (self.gvt, self.gvt_moved) = (gvt, Instant::now());
+            (self.gvt, self.gvt_moved) = (gvt, now);
         }
-        let rate = committed as f64 / self.meter.started.elapsed().as_secs_f64();
-        let mut status = match self.end {
+        if now - self.marks[1].0 >= LINE_INTERVAL {
+            self.marks = [self.marks[1], (now, committed)];
+        }
+        let (then, before) = self.marks[0];
+        let rate = committed.saturating_sub(before) as f64 / (now - then).as_secs_f64().max(1e-9);
+        let place = match self.end {
             Some(end) => format!("GVT {:.3} of {end} s", gvt.min(end)),
             None => format!("GVT {gvt:.3} s"),
         };
-        status += &format!(", {} events/s", abbreviated(rate));
-        let still = self.gvt_moved.elapsed();
-        if still >= STALL {
-            status += &format!(", GVT has not moved for {} s", still.as_secs());
+        let status = format!("{place}, {} events/s", abbreviated(rate));
+        let still = now - self.gvt_moved;
+        if still < STALL {
+            return with_time_left(&status, now, self.end.map(|end| gvt / end));
         }
-        self.meter.show(&status, self.end.map(|end| gvt / end));
+        let sign = if rate > 0.0 {
+            "though events still run"
+        } else {
+            "and no event is finishing"
+        };
+        format!(
+            "{status}, stalled: GVT has not moved for {} s, {sign}",
+            still.as_secs()
+        )
+    }
+}
+
+fn with_time_left(status: &str, elapsed: Duration, done: Option<f64>) -> String {
+    match done.and_then(|done| time_left(elapsed, done)) {
+        Some(left) => format!("{status}, {} left", humantime::format_duration(left)),
+        None => status.to_owned(),
     }
 }
 
@@ -116,6 +152,40 @@ fn abbreviated(count: f64) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    /// The line after 20 s of a run to 100 s, from GVT and events at each second.
+    fn line_after(progress: impl Fn(u64) -> (f64, u64)) -> String {
+        let mut pace = Pace {
+            end: Some(100.0),
+            ..Pace::default()
+        };
+        let mut line = String::new();
+        for second in 1..=20 {
+            let (gvt, committed) = progress(second);
+            line = pace.describe(Duration::from_secs(second), gvt, committed);
+        }
+        line
+    }
+
+    #[test]
+    fn a_slow_run_shows_gvt_rate_and_time_left() {
+        assert_eq!(
+            line_after(|s| (s as f64 / 16.0, 3 * s)),
+            "GVT 1.250 of 100 s, 3 events/s, 26m 20s left"
+        );
+    }
+
+    #[test]
+    fn a_stalled_run_says_so_and_promises_no_end() {
+        assert_eq!(
+            line_after(|s| (s.min(10) as f64, 5000 * s.min(10))),
+            "GVT 10.000 of 100 s, 0 events/s, stalled: GVT has not moved for 10 s, and no event is finishing"
+        );
+        assert_eq!(
+            line_after(|s| (s.min(10) as f64, 5000 * s)),
+            "GVT 10.000 of 100 s, 5.0k events/s, stalled: GVT has not moved for 10 s, though events still run"
+        );
+    }
 
     #[test]
     fn time_left_follows_the_pace_so_far() {

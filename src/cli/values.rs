@@ -1,5 +1,7 @@
 //! How values are spelled, in flags and in files alike. Each error is the fix.
 
+use std::time::Duration;
+
 use warpwise_kernel::{Layout, Placement, Scheme};
 use warpwise_proto::{convert, v1};
 
@@ -41,6 +43,13 @@ pub fn link_delay(text: &str) -> Result<f64, String> {
         .map_err(|_| "give a time from 0 up with its unit, such as 2ms or 500us")?;
     convert::link_delay(delay.as_secs_f64()).map_err(|status| status.message().to_owned())?;
     Ok(delay.as_secs_f64())
+}
+
+pub fn time_limit(text: &str) -> Result<Duration, String> {
+    let limit = humantime::parse_duration(text)
+        .ok()
+        .filter(|limit| !limit.is_zero());
+    limit.ok_or_else(|| "give a time above 0 with its unit, such as 30s or 5m".into())
 }
 
 /// In bytes.

@@ -162,3 +162,27 @@ fn the_demo_does_the_whole_loop_and_cleans_up() {
     assert_eq!(demo["run"]["digest"], demo["seq"]["digest"]);
     assert_eq!(lab.files(), [""; 0]);
 }
+
+/// A few dozen events, each of which may have to cross a link that takes far longer than all.
+#[test]
+fn where_more_workers_are_slower_the_advice_is_seq_and_the_profile_says_why() {
+    let lab = Lab::with_cluster(2);
+    lab.write(
+        "plan.toml",
+        "[[case]]\nmodel = 'phold'\nend = 2\nworkers = 2\nlink_delay = '30ms'\n\
+         placement = ['block', 'profile']\nset = { objects = 16, remote = 1, lookahead = 0.5 }",
+    );
+    assert_eq!(lab.json("sweep run plan.toml")["trials_done"], 9);
+    let question = "phold --set objects=16 --set remote=1 --set lookahead=0.5 --end 2 \
+                    --workers 2 --link-delay 30ms";
+    assert_eq!(lab.json(&format!("recommend {question}"))["scheme"], "seq");
+    let profile = lab.json(&format!("profile {question}"));
+    assert!(
+        column(&profile["limits"], "cause").contains(&&json!("cheap_events")),
+        "{profile}"
+    );
+    assert!(
+        lab.text(&format!("profile {question}"))
+            .contains("too cheap for the link")
+    );
+}

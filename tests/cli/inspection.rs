@@ -7,7 +7,14 @@ use crate::lab::Lab;
 #[test]
 fn models_lists_the_models_and_their_parameters() {
     let lab = Lab::new();
-    assert_eq!(lab.json("models")["models"][1]["name"], "radar");
+    let models = lab.json("models")["models"].take();
+    assert!(
+        models
+            .as_array()
+            .unwrap()
+            .iter()
+            .any(|model| model["name"] == "radar")
+    );
     let phold = lab.text("models phold");
     for key in [
         "objects",
@@ -44,6 +51,7 @@ fn profile_measures_the_papers_inputs_without_a_registry() {
 #[test]
 fn one_object_is_all_critical_path() {
     let profile = Lab::new().json("profile phold --set objects=1");
+    assert_eq!(profile["limits"][0]["cause"], "critical_path");
     for field in ["critical_path", "theoretical_speedup"] {
         assert!(
             (profile[field].as_f64().unwrap() - 1.0).abs() < 1e-6,
@@ -65,4 +73,21 @@ fn weights_adds_up_a_folder_and_names_a_file_that_is_not_rust() {
     );
     lab.write("model/c.rs", "\nfn broken( {}");
     lab.fails("weights model", 2, &["c.rs, line 2"]);
+}
+
+#[test]
+fn check_says_how_much_of_the_run_it_covered() {
+    let lab = Lab::new();
+    let whole = lab.json("check phold --set objects=16 --end 5 --limit 1h");
+    assert_eq!([&whole["repeatable"], &whole["complete"]], [true, true]);
+    assert_eq!(
+        whole["events"],
+        lab.json("run phold --set objects=16 --end 5")["committed"]
+    );
+    let part = lab.text("check phold --end 1e9 --limit 20ms");
+    assert!(
+        part.contains("of 1000000000 s") && part.contains("--limit"),
+        "{part}"
+    );
+    lab.fails("check phold --limit 0s", 2, &["--limit"]);
 }

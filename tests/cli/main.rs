@@ -6,6 +6,8 @@ mod bad_input;
 mod files;
 mod inspection;
 mod lab;
+mod placement;
 #[cfg(target_os = "linux")]
 mod processes;
+mod replications;
 mod schemes;

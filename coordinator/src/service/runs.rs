@@ -1,13 +1,14 @@
 //! `Runs` and `Advisor`: everything that is asked about one scenario.
 
 use tonic::{Request, Response, Status};
+use warpwise_advisor::{Limit, limits};
 use warpwise_kernel::Scenario;
 use warpwise_proto::{
     convert::{self, invalid},
     v1::{
-        self, ProfileRequest, ProfileResponse, RecommendRequest, Recommendation, RunEvent,
-        RunRequest, RunStarted, advisor_server::Advisor, recommend_request::Question,
-        run_event::Event, runs_server::Runs,
+        self, ProfileRequest, ProfileResponse, RecommendRequest, Recommendation, ReplicateRequest,
+        Replication, RunEvent, RunRequest, RunStarted, advisor_server::Advisor,
+        recommend_request::Question, run_event::Event, runs_server::Runs,
     },
 };
 
@@ -16,6 +17,7 @@ use crate::{
     actor::Outlet,
     advice::{self, Study, Versioned},
     lab::Lab,
+    replicate::replicate,
     run::{Order, Run},
 };
 
@@ -25,6 +27,14 @@ impl Runs for Service {
 
     async fn run(&self, request: Request<RunRequest>) -> Reply<Self::RunStream> {
         self.stream(|client| run(self.lab.clone(), request.into_inner(), client))
+    }
+
+    type ReplicateStream = Stream<Replication>;
+
+    async fn replicate(&self, request: Request<ReplicateRequest>) -> Reply<Self::ReplicateStream> {
+        let mut request = request.into_inner();
+        let scenario = required(request.scenario.take())?;
+        self.stream(|client| replicate(self.lab.clone(), scenario, request, client))
     }
 
     async fn profile(&self, request: Request<ProfileRequest>) -> Reply<ProfileResponse> {
@@ -39,7 +49,21 @@ impl Runs for Service {
         let cluster = advice::cluster(&team, link_delay).await?;
         let study = Study::of(simulation).await?;
         let features = study.features(&cluster, &layout).await?;
+        // One node has no speedup to explain, so the question becomes what more threads would meet.
+        let mut parallel = layout.clone();
+        let limits = if layout.nodes() > 1 {
+            limits(&study.profile, &features)
+        } else {
+            parallel.threads = team[0].info.threads.max(2);
+            limits(&study.profile, &study.features(&cluster, &parallel).await?)
+        };
+        let limit = |limit: Limit| v1::Limit {
+            cause: limit.cause.name().to_owned(),
+            explanation: limit.explanation,
+        };
         Ok(Response::new(ProfileResponse {
+            limits: limits.into_iter().map(limit).collect(),
+            limits_layout: Some((&parallel).into()),
             paper: features.paper().into(),
             features: advice::named(&features),
             critical_path: study.profile.critical_path,

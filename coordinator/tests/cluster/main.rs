@@ -1,5 +1,6 @@
 //! A coordinator and its workers in one process, talking real gRPC over loopback.
 
+mod builds;
 mod faults;
 mod membership;
 mod proxy;

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use serde::{Deserialize, Serialize};
-use warpwise_kernel::{Context, Model, Params, input::InputError};
+use warpwise_kernel::{Context, Model, ObjectId, Params, input::InputError};
 
 const OBJECTS: u32 = 12;
 
@@ -11,6 +11,7 @@ pub struct Ring {
     lookahead: f64,
     fail_at: f64,
     fickle: bool,
+    huddle: bool,
     payload: usize,
 }
 
@@ -32,6 +33,7 @@ impl Model for Ring {
             lookahead: params.number("lookahead", 1.0, 0.0..=1.0, "the declared lookahead")?,
             fail_at: params.number("fail_at", 1e18, 0.0..=1e18, "when handlers start to fail")?,
             fickle: params.number("fickle", 0, 0..=1_u32, "1 for new states in each run")? == 1,
+            huddle: params.number("huddle", 0, 0..=1_u32, "1 for a placement of its own")? == 1,
             payload: params.number("payload", 0, 0..=u32::MAX, "bytes in a token")? as usize,
         })
     }
@@ -42,6 +44,11 @@ impl Model for Ring {
 
     fn lookahead(&self) -> f64 {
         self.lookahead
+    }
+
+    /// Leaves every node but the last idle, which no other placement does.
+    fn home(&self, _: ObjectId, nodes: u32) -> Option<u32> {
+        self.huddle.then(|| nodes - 1)
     }
 
     fn init(&self, cx: &mut Context<'_, Self>) -> u64 {

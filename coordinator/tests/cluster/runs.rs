@@ -2,7 +2,7 @@ use tonic::Code;
 use warpwise_kernel::{Configuration, Layout, Scenario, Scheme, input::InputFile};
 use warpwise_proto::v1;
 
-use crate::rig::{PARALLEL, Rig, assert_refused, catalog, finish, request};
+use crate::rig::{PARALLEL, Rig, assert_refused, catalog, finish, plan, request};
 
 /// The digest and records of a sequential run that involves no cluster.
 fn oracle(scenario: &Scenario) -> (String, Vec<u8>) {
@@ -179,4 +179,50 @@ async fn a_profile_holds_the_measured_hardware_and_link() {
     let latency = feature(&near, "link_latency_s");
     assert!(latency > 0.0);
     assert_eq!(feature(&far, "link_latency_s"), latency + 0.5);
+}
+
+#[tokio::test]
+async fn a_models_own_placement_is_the_default_of_runs_and_plans() {
+    let rig = Rig::new(2).await;
+    let check = |outcome: v1::Outcome| {
+        assert_eq!(
+            outcome.configuration.unwrap().layout.unwrap().placement(),
+            v1::Placement::Model
+        );
+        assert_eq!(outcome.stats.unwrap().messages, 0);
+    };
+    let placed = |scenario: &Scenario, placement: v1::Placement| {
+        let mut request = request(scenario, Scheme::Tw, 2, 1);
+        request
+            .configuration
+            .as_mut()
+            .unwrap()
+            .layout
+            .as_mut()
+            .unwrap()
+            .set_placement(placement);
+        rig.run(request)
+    };
+    let ring = Scenario::new("ring");
+    let huddled = placed(&ring.clone().set("huddle", 1), v1::Placement::Unspecified).await;
+    check(huddled.unwrap().outcome);
+    assert_refused(
+        placed(&ring, v1::Placement::Model).await,
+        Code::InvalidArgument,
+        "of its own",
+    );
+
+    let (trials, _) = rig.sweep(plan(&[("huddle", &["1"])])).await;
+    assert_eq!(trials.len(), 5);
+    for trial in trials
+        .into_iter()
+        .filter(|trial| trial.case_index.is_some())
+    {
+        let local = trial
+            .features
+            .iter()
+            .find(|feature| feature.name == "local_share");
+        assert_eq!(local.unwrap().value, 1.0);
+        check(trial.outcome.unwrap());
+    }
 }

@@ -1,11 +1,13 @@
 //! The commands, a file each.
 
+mod check;
 mod coordinator;
 mod demo;
 mod models;
 mod profile;
 mod recommend;
 mod registry;
+mod replications;
 mod run;
 mod status;
 mod sweep;
@@ -25,7 +27,9 @@ pub enum Command {
     Models(models::Args),
     /// Run a simulation
     Run(run::Args),
-    /// Measure the features from which the network predicts a scenario's speed
+    /// Find the first event at which a model is not repeatable
+    Check(check::Args),
+    /// Say what limits a scenario's speedup, and measure the network's inputs
     Profile(profile::Args),
     /// Compute the cognitive weights of Rust source
     Weights(weights::Args),
@@ -51,6 +55,7 @@ impl Command {
             Self::Demo => demo::run(session),
             Self::Models(args) => models::run(session, args),
             Self::Run(args) => run::run(session, args),
+            Self::Check(args) => check::run(session, args),
             Self::Profile(args) => profile::run(session, args),
             Self::Weights(args) => weights::run(session, args),
             Self::Recommend(args) => recommend::run(session, args),

@@ -1,11 +1,11 @@
 //! `warpwise profile`
 
 use serde_json::{Map, Value, json};
-use warpwise_proto::v1::ProfileRequest;
+use warpwise_proto::v1::{Limit, ProfileRequest, ProfileResponse};
 
 use crate::cli::error::Error;
 use crate::cli::flags::{LayoutFlags, ScenarioFlags};
-use crate::cli::output::Columns;
+use crate::cli::output::{Columns, four_digits, printable};
 use crate::cli::session::{Needs, Session};
 
 #[derive(clap::Args)]
@@ -40,10 +40,13 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
     }
     let text = format!(
         "{table}\nThe numbered features are the paper's inputs. The critical path holds {} of the \
-         work, which allows a speedup of {:.1}.",
+         work, which allows a speedup of {:.1}.\n\n{}",
         four_digits(profile.critical_path),
-        profile.theoretical_speedup
+        profile.theoretical_speedup,
+        verdict(&profile)
     );
+    let limit = |limit: &Limit| json!({"cause": limit.cause, "explanation": limit.explanation});
+    let judged = profile.limits_layout.unwrap_or_default();
     let features = profile.features.into_iter();
     let features: Map<String, Value> = features.map(|f| (f.name, f.value.into())).collect();
     let json = json!({
@@ -51,15 +54,35 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
         "features": features,
         "critical_path": profile.critical_path,
         "theoretical_speedup": profile.theoretical_speedup,
+        "limits": profile.limits.iter().map(limit).collect::<Value>(),
+        "limits_layout": {
+            "workers": judged.workers,
+            "threads": judged.threads,
+            "placement": judged.placement().name(),
+        },
     });
     session.format.print(json, text)
 }
 
-/// A number to about four significant digits, and whole numbers in full.
-fn four_digits(value: f64) -> String {
-    if value.fract() == 0.0 {
-        return value.to_string();
+fn verdict(profile: &ProfileResponse) -> String {
+    let layout = profile.limits_layout.unwrap_or_default();
+    let layout = format!(
+        "{}x{} (workers x threads), {} placement",
+        layout.workers(),
+        layout.threads(),
+        layout.placement().name()
+    );
+    if profile.limits.is_empty() {
+        return format!(
+            "On {layout}, nothing in the pilot run limits the speedup but the number of threads."
+        );
     }
-    let decimals = (3.0 - value.abs().log10().floor()).clamp(0.0, 12.0) as usize;
-    format!("{value:.decimals$}")
+    let lines = profile
+        .limits
+        .iter()
+        .map(|limit| format!("\n- {}", printable(&limit.explanation)));
+    format!(
+        "What limits the speedup on {layout}:{}",
+        lines.collect::<String>()
+    )
 }

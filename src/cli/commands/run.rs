@@ -6,9 +6,9 @@ use serde_json::{Value, json};
 use warpwise_kernel::Scenario;
 use warpwise_proto::Client;
 use warpwise_proto::v1::run_event::Event;
-use warpwise_proto::v1::{self, Outcome, Recommendation, RunRequest, Scheme};
+use warpwise_proto::v1::{self, Outcome, Recommendation, ReplicateRequest, RunRequest, Scheme};
 
-use super::recommend;
+use super::{recommend, replications};
 use crate::cli::error::Error;
 use crate::cli::files::Destination;
 use crate::cli::flags::{LayoutFlags, ScenarioFlags};
@@ -49,6 +49,12 @@ pub struct Args {
     /// Write the model's records here; an existing file is replaced only if the run succeeds
     #[arg(long, value_name = "FILE.csv")]
     records: Option<PathBuf>,
+
+    /// Run this many seeds, from --seed up, one to a thread on all the workers, and report means
+    /// with 95% confidence intervals
+    #[arg(long, value_name = "N", value_parser = values::positive, allow_negative_numbers = true)]
+    #[arg(conflicts_with = "records")]
+    replications: Option<u32>,
 }
 
 /// A run that has ended well.
@@ -62,6 +68,24 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
     let draft = args.scenario.draft(&session.catalog)?;
     let simulation = draft.load()?;
     let (layout, placement_table) = args.layout.layout()?;
+    if let Some(replications) = args.replications {
+        let flow = args.nrisk.or(args.nopt).or(args.ngvt).is_some();
+        let placed = layout.placement() != v1::Placement::Unspecified;
+        let parallel = args.scheme.is_some_and(|scheme| scheme != Scheme::Seq);
+        if flow || placed || parallel || args.layout.link_delay_s > 0.0 {
+            note(
+                "warning: replications run side by side under seq, so a scheme, placement or link delay has no effect",
+            );
+        }
+        let request = ReplicateRequest {
+            scenario: Some(draft.scenario.into()),
+            replications,
+            workers: layout.workers,
+            threads: layout.threads,
+            memory_bytes: args.memory,
+        };
+        return replications::run(session, simulation.name(), request);
+    }
     let asked = args.configuration(layout);
     let fixed = match asked.scheme() {
         Scheme::Auto => None,

@@ -1,0 +1,67 @@
+//! Workers whose models are not the coordinator's.
+
+use tonic::Code;
+use warpwise_kernel::{Catalog, Context, InputError, Model, Params, Scenario, Scheme};
+use warpwise_worker::Worker;
+
+use crate::rig::{Rig, assert_refused, request};
+
+/// Another model under the ring's name.
+struct Edited;
+
+impl Model for Edited {
+    const NAME: &str = "ring";
+    const SOURCE: &[&str] = &["fn edited() {}"];
+    type State = ();
+    type Event = ();
+    type Record = ();
+
+    fn build(_: &mut Params) -> Result<Self, InputError> {
+        Ok(Self)
+    }
+
+    fn objects(&self) -> u32 {
+        12
+    }
+
+    fn lookahead(&self) -> f64 {
+        1.0
+    }
+
+    fn init(&self, _: &mut Context<Self>) {}
+
+    fn handle(&self, (): &mut (), (): &(), _: &mut Context<Self>) {}
+}
+
+#[tokio::test]
+async fn a_worker_with_another_build_or_none_is_refused_by_name_before_the_run() {
+    let models = warpwise_models::catalog;
+    let cases: [(Catalog, &str); 2] = [
+        (
+            models().with::<Edited>(),
+            "worker `stale`: its build of model `ring` differs",
+        ),
+        (models(), "worker `stale`: it has no model `ring`"),
+    ];
+    for (catalog, words) in cases {
+        let rig = Rig::new(1).await;
+        let mut options = rig.options();
+        options.name = Some("stale".to_owned());
+        let _stale = Worker::start(catalog, options).await.unwrap();
+
+        let ring = request(&Scenario::new("ring"), Scheme::Tw, 2, 1);
+        let first_event = async {
+            rig.client
+                .runs()
+                .run(ring)
+                .await?
+                .into_inner()
+                .message()
+                .await
+        };
+        assert_refused(first_event.await, Code::FailedPrecondition, words);
+
+        let shared = request(&Scenario::new("phold").end(2.0), Scheme::Tw, 2, 1);
+        rig.run(shared).await.unwrap();
+    }
+}
