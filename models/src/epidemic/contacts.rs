@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use unicode_normalization::UnicodeNormalization;
 use warpwise_kernel::{InputError, InputFile, Params, Rng};
 
 use crate::bounded;
@@ -9,6 +10,14 @@ use crate::bounded;
 const MOST_PEOPLE: u32 = 1_000_000;
 const MOST_LINKS: f64 = 10_000_000.0;
 const MOST_LINES: usize = 2_000_000;
+
+/// A name without what typists vary: letter case, character width and a final full stop.
+fn plain(name: &str) -> String {
+    name.trim_end_matches('.')
+        .nfkc()
+        .flat_map(char::to_lowercase)
+        .collect()
+}
 
 /// The people, and who meets whom.
 pub enum Population {
@@ -154,12 +163,22 @@ impl Network {
         let table = bounded::table(file, &["from", "to"], MOST_LINES)?;
         let (mut ids, mut names, mut links) = (BTreeMap::new(), Vec::new(), Vec::new());
         for row in table.rows() {
-            let [from, to] = [row.text("from")?, row.text("to")?].map(|name| {
-                *ids.entry(name).or_insert_with(|| {
+            let mut person = |column| {
+                let name = row.text(column)?;
+                let id = *ids.entry(plain(name)).or_insert_with(|| {
                     names.push(name.to_owned());
                     names.len() as u32 - 1
-                })
-            });
+                });
+                let first = &names[id as usize];
+                if first.nfc().eq(name.nfc()) {
+                    return Ok(id);
+                }
+                let doubt = format!(
+                    "`{name}` may or may not be `{first}`; spell one person one way, or number them"
+                );
+                Err(row.error(column, doubt))
+            };
+            let (from, to) = (person("from")?, person("to")?);
             if from == to {
                 return Err(row.error("to", "this links a person to themselves; remove the row"));
             }

@@ -89,6 +89,12 @@ fn a_faulty_population_is_refused_with_its_cause() {
             imported("a,b\nc,c"),
             "line 3, column `to`: this links a person to themselves",
         ),
+        (imported("Ann,b\nann.,c"), "`ann.` may or may not be `Ann`"),
+        // One accent is a character of its own, and the name is the same.
+        (
+            imported("Zo\u{eb},Zoe\u{308}"),
+            "links a person to themselves",
+        ),
         (imported("a,b").set("infected", 3), "from 1 to 2"),
         (
             imported("a,b").set("people", 9),
