@@ -71,7 +71,7 @@ fn to_text(simulation: &Simulation, audit: &Audit) -> String {
         "That is the whole run.".to_owned()
     } else {
         format!(
-            "That is the first {span:.3} of {end} s ({:.1}%); raise --limit to check more.",
+            "That is the first {:.1}% of {end} s; raise --limit to check more.",
             100.0 * span / end
         )
     };
