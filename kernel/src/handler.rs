@@ -11,10 +11,12 @@ use std::{
 };
 
 use crate::{
+    checkpoint::Checkpoint,
     input::InputError,
     key::{Key, ObjectId},
     model::{Context, Model},
     object::{Object, Vitals},
+    random::mix,
     scenario::Scenario,
     time::{Clock, Figure},
 };
@@ -27,6 +29,10 @@ pub(crate) struct Rules {
     pub lookahead: u64,
     pub end: u64,
     pub seed: u64,
+    /// Tells this scenario from others.
+    pub scenario: u64,
+    /// Where the run starts, if not at `init`.
+    pub resume: Option<Checkpoint>,
 }
 
 impl Rules {
@@ -58,6 +64,8 @@ impl Rules {
                 ))
             })?,
             seed: scenario.seed,
+            scenario: scenario.identity() ^ mix(end.to_bits()),
+            resume: None,
         })
     }
 

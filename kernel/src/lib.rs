@@ -61,6 +61,7 @@
 //! several machines; this crate itself has no sockets.
 
 mod audit;
+mod checkpoint;
 mod configuration;
 mod event;
 mod gvt;

@@ -1,15 +1,18 @@
 //! An object as a node stores it: the model's state, and the kernel's own that rolls back with it.
 
+use serde::{Deserialize, Serialize};
+
 use crate::{key::ObjectId, model::Class, random::Rng};
 
 /// The kernel's share of an object's state. Half a cache line, copied at every optimistic event.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Vitals {
     pub rng: Rng,
     /// The rolling hash of the keys handled.
     pub hash: u64,
     pub sends: u64,
     /// Where in the node's history this object's latest event is. May be stale.
+    #[serde(skip)]
     pub latest: u32,
     class: Class,
     publishing: bool,
@@ -48,13 +51,13 @@ pub(crate) struct Object<S> {
 }
 
 /// Roughly the bytes that `value` owns on the heap, judged by its serialized size.
-pub(crate) fn heap_bytes<T: serde::Serialize>(value: &T) -> usize {
+pub(crate) fn heap_bytes<T: Serialize>(value: &T) -> usize {
     if !std::mem::needs_drop::<T>() {
         return 0;
     }
     serialized_bytes(value)
 }
 
-pub(crate) fn serialized_bytes<T: serde::Serialize>(value: &T) -> usize {
+pub(crate) fn serialized_bytes<T: Serialize>(value: &T) -> usize {
     postcard::serialize_with_flavor(value, postcard::ser_flavors::Size::default()).unwrap_or(0)
 }

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_64;
 
 use crate::input::InputFile;
 
@@ -53,6 +54,17 @@ impl Scenario {
     pub fn end(mut self, seconds: f64) -> Self {
         self.end = Some(seconds);
         self
+    }
+
+    /// A hash of all that decides the answer, but for the end time.
+    pub(crate) fn identity(&self) -> u64 {
+        let files: Vec<_> = self
+            .files
+            .iter()
+            .map(|(key, file)| (key, xxh3_64(&file.content)))
+            .collect();
+        let facts = postcard::to_stdvec(&(&self.model, self.seed, &self.settings, files));
+        xxh3_64(&facts.expect("plain data serializes"))
     }
 
     /// Sets the seed.

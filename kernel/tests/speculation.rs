@@ -133,3 +133,24 @@ fn an_assertion_that_fails_only_in_speculation_is_undone_without_a_word() {
     assert_eq!(String::from_utf8_lossy(&child.stderr), "");
     assert!(String::from_utf8_lossy(&child.stdout).contains("rolled back 1\n"));
 }
+
+#[test]
+fn a_checkpoint_taken_on_threads_resumes_under_another_scheme() {
+    let simulation = Simulation::new::<Runaway>(&Scenario::new("runaway").end(10.0)).unwrap();
+    let share = simulation
+        .share(&Configuration::new(Scheme::Tw, Layout::new(1, 2)), 0, false)
+        .unwrap();
+    share.handle().checkpoint();
+    let mut pieces = Vec::new();
+    let part = share.run_saving(&host::Alone, &mut drop, &mut |piece| pieces.push(piece));
+    let unbroken = simulation.conclude([part.unwrap()]).unwrap();
+
+    let resumed = simulation
+        .resumed(&host::Checkpoint::assemble(pieces).unwrap())
+        .unwrap();
+    let outcome = resumed.run(&Configuration::sequential()).unwrap();
+    assert_eq!(
+        (outcome.digest, outcome.statistics.committed()),
+        (unbroken.digest, 10_002)
+    );
+}

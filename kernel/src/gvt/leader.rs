@@ -2,12 +2,13 @@
 
 use std::mem;
 
-use super::{Poll, Report, Verdict};
+use super::{Poll, Report, Verdict, pause::Pause};
 use crate::{key::Key, message::Message, placement::NodeId};
 
 pub(crate) struct Leader {
     /// Whether nodes need telling that a round has begun.
     polls: bool,
+    pause: Pause,
     round: u64,
     reported: Vec<bool>,
     missing: usize,
@@ -18,10 +19,12 @@ pub(crate) struct Leader {
 }
 
 impl Leader {
-    pub fn new(nodes: u32, polls: bool) -> Self {
+    /// `margin` is how many ticks past GVT nodes may run events that they cannot undo.
+    pub fn new(nodes: u32, polls: bool, margin: u64) -> Self {
         let nodes = nodes as usize;
         Self {
             polls,
+            pause: Pause::new(margin),
             round: 0,
             reported: vec![false; nodes],
             missing: nodes,
@@ -30,6 +33,10 @@ impl Leader {
             halt: Key::MAX,
             all_waited: true,
         }
+    }
+
+    pub fn request_pause(&mut self) {
+        self.pause.requested = true;
     }
 
     pub fn receive<E>(&mut self, report: &Report, mut send: impl FnMut(NodeId, Message<E>)) {
@@ -50,10 +57,14 @@ impl Leader {
             let gvt = mem::replace(&mut self.least, Key::MAX);
             let halt = mem::replace(&mut self.halt, Key::MAX);
             let all_waited = mem::replace(&mut self.all_waited, true);
+            let stage = self
+                .pause
+                .next(gvt, self.expected.iter().all(|count| *count == 0));
             for (node, expected) in nodes.zip(self.expected.iter_mut().map(mem::take)) {
                 send(
                     node,
                     Message::Verdict(Verdict {
+                        stage,
                         all_waited,
                         gvt,
                         halt,

@@ -10,12 +10,13 @@
 //! their senders. Nothing is in flight unseen, and a round takes two hops.
 
 mod leader;
+mod pause;
 
 use std::mem;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::leader::Leader;
+pub(crate) use self::{leader::Leader, pause::Stage};
 use crate::{key::Key, placement::NodeId};
 
 pub(crate) const LEADER: NodeId = NodeId(0);
@@ -47,6 +48,7 @@ pub(crate) struct Verdict {
     pub halt: Key,
     /// Whether every node waited, so that the round itself was what held the run up.
     pub all_waited: bool,
+    pub stage: Stage,
     /// Messages sent to this node during the round.
     pub expected: u64,
 }

@@ -7,6 +7,7 @@ mod chaos;
 mod echo;
 mod network;
 mod oracle;
+mod resume;
 mod scaling;
 
 use std::ops::Range;

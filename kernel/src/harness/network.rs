@@ -10,6 +10,7 @@ use std::{
 
 use crate::{
     Configuration, Model, Outcome, Params, Rng, RunError, Scenario, Simulation,
+    checkpoint::{Checkpoint, Piece},
     handler::Rules,
     key::Key,
     message::Message,
@@ -41,6 +42,9 @@ pub(crate) struct Network<M: Model> {
     mean_delay: f64,
     merge: RecordMerge,
     records: String,
+    pieces: Vec<Piece>,
+    /// The latest whole one.
+    pub checkpoint: Option<Checkpoint>,
     /// Reports, polls and verdicts sent.
     pub gvt_messages: u64,
 }
@@ -53,7 +57,17 @@ pub(super) fn build<M: Model>(scenario: &Scenario) -> (Arc<M>, Rules) {
 
 impl<M: Model> Network<M> {
     pub fn new(scenario: &Scenario, configuration: &Configuration, seed: u64) -> Self {
+        Self::starting_from(None, scenario, configuration, seed)
+    }
+
+    fn starting_from(
+        resume: Option<Checkpoint>,
+        scenario: &Scenario,
+        configuration: &Configuration,
+        seed: u64,
+    ) -> Self {
         let (model, rules) = build::<M>(scenario);
+        let rules = Rules { resume, ..rules };
         let mut rng = Rng::new(seed, 0);
         let nodes = configuration.effective_layout().nodes();
         let host = |id| Host {
@@ -79,6 +93,8 @@ impl<M: Model> Network<M> {
             turn: 0,
             merge: RecordMerge::new(nodes as usize),
             records: String::new(),
+            pieces: Vec::new(),
+            checkpoint: None,
             gvt_messages: 0,
         }
     }
@@ -88,8 +104,35 @@ impl<M: Model> Network<M> {
         (self.drive(), std::mem::take(&mut self.records))
     }
 
-    fn drive(&mut self) -> Result<Outcome, RunError> {
-        while self.hosts.iter().any(|host| host.last != Step::Finished) {
+    /// Runs through a few checkpoints and on to some moment after. False if the run ends first.
+    pub fn run_to_a_crash(&mut self) -> bool {
+        for _ in 0..=self.rng.below(2) {
+            let ask_at = self.turn + self.rng.exponential(8.0 * self.hosts.len() as f64) as u64;
+            self.advance_until(|network| network.turn >= ask_at)
+                .unwrap();
+            self.checkpoint = None;
+            self.hosts[0].node.request_checkpoint();
+            self.advance_until(|network| network.checkpoint.is_some())
+                .unwrap();
+        }
+        let crash_at = self.turn + self.rng.exponential(20.0 * self.hosts.len() as f64) as u64;
+        self.advance_until(|network| network.turn >= crash_at)
+            .unwrap();
+        self.checkpoint.is_some()
+    }
+
+    /// Replaces all the nodes with new ones that start from the checkpoint. The records go on.
+    pub fn recover(&mut self, scenario: &Scenario, configuration: &Configuration) {
+        let stored = self.checkpoint.as_ref().unwrap().to_bytes();
+        let resume = Checkpoint::from_bytes(&stored).unwrap();
+        let fresh = Self::starting_from(Some(resume), scenario, configuration, self.rng.bits());
+        let old = std::mem::replace(self, fresh);
+        (self.merge, self.records) = (old.merge, old.records);
+        self.merge.restart(self.hosts.len());
+    }
+
+    fn advance_until(&mut self, done: impl Fn(&Self) -> bool) -> Result<(), RunError> {
+        while !done(self) && self.hosts.iter().any(|host| host.last != Step::Finished) {
             let can_go_on = |host: &Host<M>| match host.last {
                 Step::Worked(_) => true,
                 Step::Waiting => !host.inbox.is_empty(),
@@ -103,6 +146,11 @@ impl<M: Model> Network<M> {
                 self.take_turn(index)?;
             }
         }
+        Ok(())
+    }
+
+    fn drive(&mut self) -> Result<Outcome, RunError> {
+        self.advance_until(|_| false)?;
         let parts = self.hosts.iter_mut().map(|host| host.node.conclude());
         self.simulation
             .conclude(parts.collect::<Result<Vec<_>, _>>()?)
@@ -131,8 +179,12 @@ impl<M: Model> Network<M> {
         host.last = host.node.step(pace)?;
         let batch = host.node.records().take();
         self.records.push_str(self.merge.push(index, batch).csv());
+        self.pieces.extend(host.node.take_saved().transpose()?);
         for (to, message) in host.node.transmits().collect::<Vec<_>>() {
             self.post(index, to, message);
+        }
+        if self.pieces.len() == self.hosts.len() {
+            self.checkpoint = Some(Checkpoint::assemble(std::mem::take(&mut self.pieces))?);
         }
         self.check_gvt(index);
         Ok(())

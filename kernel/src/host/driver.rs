@@ -12,6 +12,7 @@ use super::{
     share::Gauge,
 };
 use crate::{
+    checkpoint::Piece,
     model::Model,
     node::{Node, Pace, Step},
     outcome::{Part, RunError},
@@ -25,14 +26,21 @@ const PUBLISH: Duration = Duration::from_millis(20);
 /// Records go sooner if there are this many bytes of them.
 const RECORD_BYTES: usize = 256 << 10;
 
+/// What a node hands to its share.
+pub(super) enum Delivery {
+    Records(RecordBatch),
+    Saved(Piece),
+}
+
 pub(super) struct Driver<'a, M: Model> {
     pub node: Node<M>,
     pub inbox: &'a Inbox<M::Event>,
     pub post: Post<'a, M::Event>,
     pub pacer: Pacer,
     pub gauge: &'a Gauge,
-    /// Where records go, under this node's index within the worker.
-    pub records: Option<(usize, SyncSender<(usize, RecordBatch)>)>,
+    pub keep_records: bool,
+    /// Where output goes, under this node's index within the worker.
+    pub output: (usize, SyncSender<(usize, Delivery)>),
 }
 
 impl<M: Model> Driver<'_, M> {
@@ -92,6 +100,11 @@ impl<M: Model> Driver<'_, M> {
     }
 
     fn transmit(&mut self, now: Instant) -> Result<(), RunError> {
+        if let Some(piece) = self.node.take_saved() {
+            // The records that a checkpoint leaves behind go ahead of it.
+            self.publish();
+            self.deliver(Delivery::Saved(piece?));
+        }
         for (to, message) in self.node.transmits() {
             self.post.send(to, message, now)?;
         }
@@ -116,6 +129,7 @@ impl<M: Model> Driver<'_, M> {
                     rest = after;
                 }
             }
+            Mail::Checkpoint => self.node.request_checkpoint(),
             Mail::Abort => return Err(RunError::Cancelled),
         }
         Ok(())
@@ -123,9 +137,14 @@ impl<M: Model> Driver<'_, M> {
 
     fn publish(&mut self) {
         self.gauge.set(self.node.gvt(), self.node.statistics());
-        if let Some((index, records)) = &self.records {
-            // This blocks while the reader is behind. If the reader has gone, so is the run going.
-            let _ = records.send((*index, self.node.records().take()));
+        if self.keep_records {
+            let records = self.node.records().take();
+            self.deliver(Delivery::Records(records));
         }
+    }
+
+    /// Blocks while the reader is behind. If the reader has gone, the run is ending too.
+    fn deliver(&self, delivery: Delivery) {
+        let _ = self.output.1.send((self.output.0, delivery));
     }
 }

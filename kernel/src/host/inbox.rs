@@ -19,6 +19,8 @@ const YIELD: Duration = Duration::from_micros(1000);
 pub(super) enum Mail<E> {
     Typed(Message<E>),
     Serialized(Vec<u8>),
+    /// Asks the leader for a checkpoint.
+    Checkpoint,
     /// Another node has failed, or the run is cancelled.
     Abort,
 }

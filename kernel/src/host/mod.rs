@@ -20,6 +20,7 @@ pub use self::{
     simulation::Alone,
 };
 pub use crate::{
+    checkpoint::{Checkpoint, Piece},
     outcome::Part,
     records::{RecordBatch, RecordMerge},
 };

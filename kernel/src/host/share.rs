@@ -6,12 +6,13 @@ use std::{
 };
 
 use super::{
-    driver::Driver,
+    driver::{Delivery, Driver},
     inbox::{Inbox, Mail},
     pacer::Pacer,
     post::{Frame, Peers, Post},
 };
 use crate::{
+    checkpoint::Piece,
     configuration::Configuration,
     handler::{Rules, catch},
     key::Key,
@@ -25,7 +26,7 @@ use crate::{
 /// Handlers are users' code, so they get the stack that a main thread would.
 const STACK_BYTES: usize = 8 << 20;
 
-type Sink<'a> = &'a mut dyn FnMut(RecordBatch);
+type Sink<'a> = &'a mut dyn FnMut(Delivery);
 type Body = dyn FnOnce(&dyn Peers, Sink<'_>) -> Result<Part, RunError> + Send;
 
 /// The nodes that one worker hosts, not yet started.
@@ -72,7 +73,21 @@ impl Share {
         peers: &dyn Peers,
         sink: &mut dyn FnMut(RecordBatch),
     ) -> Result<Part, RunError> {
-        (self.body)(peers, sink)
+        self.run_saving(peers, sink, &mut drop)
+    }
+
+    /// Like [`run`](Self::run). After each [`Handle::checkpoint`], `saved` gets one piece from each
+    /// node, and by the last of them `sink` has had every record from before the checkpoint.
+    pub fn run_saving(
+        self,
+        peers: &dyn Peers,
+        sink: &mut dyn FnMut(RecordBatch),
+        saved: &mut dyn FnMut(Piece),
+    ) -> Result<Part, RunError> {
+        (self.body)(peers, &mut |delivery| match delivery {
+            Delivery::Records(batch) => sink(batch),
+            Delivery::Saved(piece) => saved(piece),
+        })
     }
 }
 
@@ -101,6 +116,12 @@ impl Handle {
         self.0.abort();
     }
 
+    /// On worker 0, has every node of the run pause briefly and save, unless the run ends first.
+    /// Ask again only once all the pieces have come. On other workers this does nothing.
+    pub fn checkpoint(&self) {
+        self.0.checkpoint();
+    }
+
     /// The latest progress, at most a few hundredths of a second old while events are running.
     pub fn progress(&self) -> Progress {
         self.0.progress()
@@ -110,6 +131,7 @@ impl Handle {
 trait Reach: Send + Sync {
     fn deliver(&self, frame: Frame) -> Result<(), RunError>;
     fn abort(&self);
+    fn checkpoint(&self);
     fn progress(&self) -> Progress;
 }
 
@@ -147,10 +169,10 @@ impl<M: Model> Hosted<M> {
         thread::scope(|scope| {
             // Should the sink panic, the scope still waits for the nodes.
             let _end_the_nodes = AbortOnDrop(self);
-            let (records, batches) = mpsc::sync_channel(self.inboxes.len());
+            let (outlet, deliveries) = mpsc::sync_channel(self.inboxes.len());
             let spawn = |(index, inbox): (usize, _)| {
                 let id = NodeId(self.first_node() + index as u32);
-                let records = self.records.then(|| (index, records.clone()));
+                let output = (index, outlet.clone());
                 let drive = move || {
                     let (model, rules) = (Arc::clone(&self.model), self.rules.clone());
                     let driver = Driver {
@@ -159,7 +181,8 @@ impl<M: Model> Hosted<M> {
                         post: Post::new(&self.inboxes, self.worker, nodes, peers),
                         pacer: Pacer::new(nodes),
                         gauge: &self.gauges[index],
-                        records,
+                        keep_records: self.records,
+                        output,
                     };
                     driver.run()
                 };
@@ -175,11 +198,14 @@ impl<M: Model> Hosted<M> {
             let threads: Vec<_> = (self.inboxes.iter().enumerate().map(spawn))
                 .collect::<Result<_, _>>()
                 .map_err(|error| RunError::Broken(format!("cannot start a thread: {error}")))?;
-            drop(records);
+            drop(outlet);
 
             let mut merge = RecordMerge::new(threads.len());
-            for (index, batch) in batches {
-                sink(merge.push(index, batch));
+            for (index, delivery) in deliveries {
+                sink(match delivery {
+                    Delivery::Records(batch) => Delivery::Records(merge.push(index, batch)),
+                    saved => saved,
+                });
             }
             let results = threads
                 .into_iter()
@@ -202,6 +228,10 @@ impl<M: Model> Reach for Hosted<M> {
         let inbox = inbox.ok_or(RunError::Corrupt("the address of a batch"))?;
         inbox.post([Mail::Serialized(frame.bytes)]);
         Ok(())
+    }
+
+    fn checkpoint(&self) {
+        self.inboxes[0].post([Mail::Checkpoint]);
     }
 
     fn abort(&self) {

@@ -2,7 +2,7 @@
 
 use std::{fmt, io::Write, sync::Arc, time::Duration};
 
-use super::{Frame, Part, Peers, RecordBatch, Share};
+use super::{Checkpoint, Frame, Part, Peers, RecordBatch, Share};
 use crate::{
     audit::{Audit, audit},
     configuration::{Configuration, Layout, Scheme},
@@ -105,6 +105,19 @@ impl Simulation {
         catch(build).map_err(|panic| {
             InputError::new(format!("model `{}` {panic}, while being built", M::NAME))
         })?
+    }
+
+    /// The same simulation, whose runs go on from `checkpoint` instead of starting afresh. They
+    /// end with the outcome of an unbroken run, and emit the records that follow the checkpoint.
+    pub fn resumed(&self, checkpoint: &Checkpoint) -> Result<Self, InputError> {
+        if checkpoint.pieces()[0].scenario != self.rules.scenario {
+            return Err(InputError::new(
+                "the checkpoint is of another scenario; give the same model, parameters, files, end and seed",
+            ));
+        }
+        let mut resumed = self.clone();
+        resumed.rules.resume = Some(checkpoint.clone());
+        Ok(resumed)
     }
 
     /// The model's name.

@@ -4,7 +4,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::{Node, Phase};
 use crate::{
-    gvt::Verdict,
+    gvt::{Stage, Verdict},
     key::Key,
     model::{Model, Summary},
     outcome::{Part, RunError},
@@ -27,11 +27,19 @@ impl<M: Model> Node<M> {
             self.rewind(verdict.halt);
             self.phase = Phase::Finished;
         }
+        if std::mem::replace(&mut self.stage, verdict.stage) == Stage::Run
+            && verdict.stage != Stage::Run
+        {
+            self.rewind(verdict.stage.bound());
+        }
         self.output.commit(gvt);
         self.outbox.release_committed(gvt);
         self.history.collect_fossils(gvt);
         if self.history.is_cluttered() {
             self.compact();
+        }
+        if matches!(self.stage, Stage::SaveAt(_)) && self.phase == Phase::Running {
+            self.saved = Some(self.save());
         }
         let (rollbacks, events) = (self.statistics.rollbacks, self.statistics.processed);
         self.trails.update(

@@ -11,7 +11,7 @@ use crate::{
     handler::{Outgoing, catch},
     key::{Key, ObjectId},
     model::Model,
-    object::heap_bytes,
+    object::{Object, heap_bytes},
     outcome::RunError,
     scheme::Permit,
 };
@@ -48,6 +48,9 @@ impl<M: Model> Node<M> {
         if self.objects.is_empty() {
             self.reserve_objects(slots)?;
         }
+        if let Some(checkpoint) = self.handler.rules.resume.take() {
+            self.restore(&checkpoint)?;
+        }
         for slot in self.objects.len()..slots.min(self.objects.len() + slice) {
             let id = self.partition.object_at(self.id, slot as u32);
             let object = self.handler.init(id);
@@ -60,18 +63,23 @@ impl<M: Model> Node<M> {
                 return Ok(());
             };
             self.dispatch::<false>(false);
-            let bytes = heap_bytes(&object.state);
-            self.budget.add_state(bytes);
-            if self.optimistic {
-                self.trails.consider(slot as u32, bytes);
-            }
-            self.objects.push(object);
-            self.check_memory()?;
+            self.adopt(object)?;
         }
         if self.objects.len() == slots {
             self.phase = Phase::Running;
         }
         Ok(())
+    }
+
+    /// Puts `object` in the next slot.
+    pub(super) fn adopt(&mut self, object: Object<M::State>) -> Result<(), RunError> {
+        let bytes = heap_bytes(&object.state);
+        self.budget.add_state(bytes);
+        if self.optimistic {
+            self.trails.consider(self.objects.len() as u32, bytes);
+        }
+        self.objects.push(object);
+        self.check_memory()
     }
 
     /// Runs the events that `permit` allows, and returns how many.

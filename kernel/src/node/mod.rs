@@ -11,6 +11,7 @@ mod memory;
 mod outbox;
 mod output;
 mod rollback;
+mod save;
 #[cfg(test)]
 mod tests;
 mod trail;
@@ -25,9 +26,10 @@ use self::{
     brake::Brake, history::History, memory::Budget, outbox::Outbox, output::Output, trail::Trails,
 };
 use crate::{
-    configuration::Configuration,
+    checkpoint::Piece,
+    configuration::{Configuration, Scheme},
     event::{Antimessage, Tag},
-    gvt::{LEADER, Leader, Ledger, Report},
+    gvt::{LEADER, Leader, Ledger, Report, Stage},
     handler::{Handler, Rules},
     key::Key,
     message::{Batch, Message},
@@ -99,6 +101,8 @@ pub(crate) struct Node<M: Model> {
     leader: Option<Leader>,
     /// Where the last verdict said that a stop or failure, perhaps speculative, ends the run.
     announced_halt: Key,
+    stage: Stage,
+    saved: Option<Result<Piece, RunError>>,
     this_round: Yield,
     /// The round whose verdict is awaited.
     last_round: Yield,
@@ -122,6 +126,11 @@ impl<M: Model> Node<M> {
         let partition = Partition::new(rules.objects, &layout);
         let policy = scheme::policy(configuration, rules.lookahead);
         let optimistic = policy.is_optimistic();
+        let margin = if configuration.scheme == Scheme::Buckets {
+            rules.lookahead
+        } else {
+            0
+        };
         Self {
             id,
             phase: Phase::Populating,
@@ -139,8 +148,10 @@ impl<M: Model> Node<M> {
             optimistic,
             brake: Brake::new(),
             ledger: Ledger::new(id, layout.nodes()),
-            leader: (id == LEADER).then(|| Leader::new(layout.nodes(), optimistic)),
+            leader: (id == LEADER).then(|| Leader::new(layout.nodes(), optimistic, margin)),
             announced_halt: Key::MAX,
+            stage: Stage::Run,
+            saved: None,
             this_round: Yield::default(),
             last_round: Yield::default(),
             received_this_round: 0,
@@ -289,6 +300,7 @@ impl<M: Model> Node<M> {
                 .before
                 .min(self.output.halt())
                 .min(self.announced_halt)
+                .min(self.stage.bound())
                 .min(braked),
             events: permit.events.min(self.affordable_events()),
             ..permit

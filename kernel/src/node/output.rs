@@ -67,6 +67,14 @@ impl<R: Data> Output<R> {
         });
     }
 
+    /// Takes over what a node had committed before a checkpoint.
+    pub fn carry_on(&mut self, records_digest: u64, halt: Option<Halt>) {
+        if let Ok(digest) = &mut self.digest {
+            *digest = digest.wrapping_add(records_digest);
+        }
+        halt.into_iter().for_each(|halt| self.add_halt(halt));
+    }
+
     fn add_halt(&mut self, halt: Halt) {
         self.earliest_halt = self.earliest_halt.min(halt.bound);
         self.halts.push(halt);

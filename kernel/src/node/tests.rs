@@ -70,6 +70,7 @@ fn announce(node: &mut Node<Ticker>, time: u64, expected: u64) {
         gvt,
         halt: Key::MAX,
         all_waited: false,
+        stage: Stage::Run,
         expected,
     }));
 }

@@ -1,0 +1,121 @@
+//! A run's committed state at one GVT, from which it can go on under any configuration.
+//!
+//! The stored form is the 8 bytes `WARPCKPT`, the format version in 4 bytes, the XXH3 checksum of
+//! the rest in 8 bytes (both little-endian), and then the checkpoint in postcard encoding.
+
+use std::{fmt, sync::Arc};
+
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::{
+    input::InputError,
+    key::Key,
+    outcome::{Halt, RunError},
+};
+
+const MAGIC: &[u8; 8] = b"WARPCKPT";
+const VERSION: u32 = 1;
+
+/// What one node saved. A [`Checkpoint`] needs the piece of every node.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Piece {
+    pub(crate) node: u32,
+    pub(crate) nodes: u32,
+    /// Tells this scenario from others.
+    pub(crate) scenario: u64,
+    pub(crate) gvt: Key,
+    pub(crate) committed: u64,
+    pub(crate) records_digest: u64,
+    /// A stop that has committed and not yet taken effect.
+    pub(crate) halt: Option<Halt>,
+    /// Each object's id, vitals and state, one after another.
+    pub(crate) objects: Vec<u8>,
+    /// Each pending event's key, target and payload, one after another.
+    pub(crate) events: Vec<u8>,
+}
+
+impl Piece {
+    /// The form in which a piece travels between processes of one build.
+    pub fn encode(&self) -> Vec<u8> {
+        postcard::to_stdvec(self).expect("plain data serializes")
+    }
+
+    /// Reads what [`Self::encode`] wrote.
+    pub fn decode(bytes: &[u8]) -> Result<Self, RunError> {
+        postcard::from_bytes(bytes).map_err(|_| RunError::Corrupt("a piece of a checkpoint"))
+    }
+}
+
+/// Everything that a run had committed at one GVT. Cheap to clone.
+#[derive(Clone)]
+pub struct Checkpoint(Arc<[Piece]>);
+
+impl Checkpoint {
+    /// Joins the pieces that the nodes saved for one request, in any order.
+    pub fn assemble(mut pieces: Vec<Piece>) -> Result<Self, InputError> {
+        pieces.sort_by_key(|piece| piece.node);
+        let fits = |(node, piece): (u32, &Piece)| {
+            (piece.node, piece.nodes as usize) == (node, pieces.len())
+                && (piece.scenario, piece.gvt) == (pieces[0].scenario, pieces[0].gvt)
+        };
+        if pieces.is_empty() || !(0..).zip(&pieces).all(fits) {
+            return Err(InputError::new("the pieces do not make up one checkpoint"));
+        }
+        Ok(Self(pieces.into()))
+    }
+
+    /// The stored form, which has a version and a checksum.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let body = postcard::to_stdvec(self.pieces()).expect("plain data serializes");
+        [
+            MAGIC,
+            &VERSION.to_le_bytes()[..],
+            &xxh3_64(&body).to_le_bytes(),
+            &body,
+        ]
+        .concat()
+    }
+
+    /// Reads the stored form, and refuses it if it is cut short or changed.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self, InputError> {
+        let damaged =
+            || InputError::new("the checkpoint is damaged or cut short; use an earlier one");
+        let rest = bytes
+            .strip_prefix(MAGIC)
+            .ok_or_else(|| InputError::new("this is not a checkpoint"))?;
+        let (version, rest) = rest.split_first_chunk().ok_or_else(damaged)?;
+        let (checksum, body) = rest.split_first_chunk().ok_or_else(damaged)?;
+        let version = u32::from_le_bytes(*version);
+        if version != VERSION {
+            return Err(InputError::new(format!(
+                "the checkpoint has format {version}, and this build reads format {VERSION}; \
+                 it is damaged or needs a newer Warpwise"
+            )));
+        }
+        if u64::from_le_bytes(*checksum) != xxh3_64(body) {
+            return Err(damaged());
+        }
+        Self::assemble(postcard::from_bytes(body).map_err(|_| damaged())?)
+    }
+
+    /// The events that the run had committed.
+    pub fn committed(&self) -> u64 {
+        self.0
+            .iter()
+            .fold(0, |total, piece| total.saturating_add(piece.committed))
+    }
+
+    /// There is at least one.
+    pub(crate) fn pieces(&self) -> &[Piece] {
+        &self.0
+    }
+}
+
+impl fmt::Debug for Checkpoint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Checkpoint")
+            .field("committed", &self.committed())
+            .finish_non_exhaustive()
+    }
+}

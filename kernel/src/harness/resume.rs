@@ -1,0 +1,88 @@
+//! Runs that are cut off at random, and resumed from their last checkpoint under another
+//! configuration, must give the answer and the records of an unbroken run.
+
+use super::{Network, answer, chaos::Chaos, random_configuration, seeds};
+use crate::{Configuration, Rng, Scenario, Scheme, Simulation, checkpoint::Checkpoint};
+
+/// Returns how many times a checkpoint was resumed.
+fn check_seed(seed: u64) -> u32 {
+    let scenario = Scenario::new("chaos").seed(seed);
+    let simulation = Simulation::new::<Chaos>(&scenario).unwrap();
+    let (expected, records) =
+        Network::<Chaos>::new(&scenario, &Configuration::sequential(), seed).run();
+    let schemes: Vec<Scheme> = Scheme::ALL
+        .iter()
+        .copied()
+        .filter(|s| simulation.supports(*s))
+        .collect();
+    let mut rng = Rng::new(seed, 1 << 41);
+    let mut configure = || {
+        let scheme = schemes[rng.below(schemes.len() as u32) as usize];
+        random_configuration(&mut rng, scheme, simulation.objects())
+    };
+
+    let mut network = Network::<Chaos>::new(&scenario, &configure(), seed);
+    let mut resumed = 0;
+    while resumed < 4 && network.run_to_a_crash() {
+        network.recover(&scenario, &configure());
+        resumed += 1;
+    }
+    let (result, pieced_together) = network.run();
+    assert_eq!(answer(&result), answer(&expected), "seed {seed}");
+    assert!(
+        pieced_together == records,
+        "the records differ on seed {seed}"
+    );
+    resumed
+}
+
+#[test]
+fn a_resumed_run_has_the_answer_and_each_record_of_an_unbroken_one_exactly_once() {
+    let resumed: u32 = seeds().map(check_seed).sum();
+    println!("{resumed} resumptions");
+    assert!(seeds().count() < 1_000 || resumed > 1_000, "{resumed}");
+}
+
+fn some_checkpoint() -> (Scenario, Checkpoint) {
+    let attempt = |seed| {
+        let scenario = Scenario::new("chaos").seed(seed);
+        let mut network = Network::<Chaos>::new(&scenario, &Configuration::sequential(), seed);
+        network.run_to_a_crash();
+        Some((scenario, network.checkpoint?))
+    };
+    (0..100).find_map(attempt).unwrap()
+}
+
+#[test]
+fn any_truncation_or_flipped_bit_is_detected() {
+    let bytes = some_checkpoint().1.to_bytes();
+    assert_eq!(Checkpoint::from_bytes(&bytes).unwrap().to_bytes(), bytes);
+    for index in 0..bytes.len() {
+        let mut flipped = bytes.clone();
+        flipped[index] ^= 1 << (index % 8);
+        assert!(Checkpoint::from_bytes(&flipped).is_err(), "byte {index}");
+        assert!(
+            Checkpoint::from_bytes(&bytes[..index]).is_err(),
+            "length {index}"
+        );
+    }
+}
+
+#[test]
+fn a_checkpoint_of_another_scenario_is_refused() {
+    let (scenario, checkpoint) = some_checkpoint();
+    let resume = |scenario: &Scenario| {
+        Simulation::new::<Chaos>(scenario)
+            .unwrap()
+            .resumed(&checkpoint)
+    };
+    assert!(resume(&scenario).is_ok());
+    for other in [scenario.clone().seed(1000), scenario.end(7.0)] {
+        assert!(
+            resume(&other)
+                .unwrap_err()
+                .to_string()
+                .contains("another scenario")
+        );
+    }
+}

@@ -1,0 +1,128 @@
+//! Writes a paused node into a piece of a checkpoint, and fills a new node from a whole one.
+
+use std::mem;
+
+use serde::{Serialize, de::DeserializeOwned};
+
+use super::Node;
+use crate::{
+    checkpoint::{Checkpoint, Piece},
+    event::Envelope,
+    input::InputError,
+    key::{Key, ObjectId},
+    model::Model,
+    object::{Object, Vitals},
+    outcome::RunError,
+};
+
+fn write_all<T: Serialize>(
+    what: &str,
+    mut items: impl Iterator<Item = T>,
+) -> Result<Vec<u8>, RunError> {
+    let bytes = items.try_fold(Vec::new(), |bytes, item| postcard::to_extend(&item, bytes));
+    bytes.map_err(|error| RunError::unserializable(what, &error))
+}
+
+fn misfit() -> RunError {
+    InputError::new("the checkpoint does not fit this build of the model").into()
+}
+
+fn read_all<T: DeserializeOwned>(mut bytes: &[u8]) -> impl Iterator<Item = Result<T, RunError>> {
+    std::iter::from_fn(move || {
+        let rest = Some(mem::take(&mut bytes)).filter(|rest| !rest.is_empty())?;
+        Some(
+            postcard::take_from_bytes(rest)
+                .map_err(|_| misfit())
+                .map(|(item, rest)| {
+                    bytes = rest;
+                    item
+                }),
+        )
+    })
+}
+
+impl<M: Model> Node<M> {
+    /// Asks for a checkpoint soon. Only the leader acts on it.
+    pub fn request_checkpoint(&mut self) {
+        if let Some(leader) = &mut self.leader {
+            leader.request_pause();
+        }
+    }
+
+    /// The piece that the last verdict had this node save, if any.
+    pub fn take_saved(&mut self) -> Option<Result<Piece, RunError>> {
+        self.saved.take()
+    }
+
+    pub(super) fn save(&mut self) -> Result<Piece, RunError> {
+        self.queue.sweep();
+        let id = |slot| self.partition.object_at(self.id, slot);
+        let objects = (0..).zip(&self.objects);
+        let objects = objects.map(|(slot, object)| (id(slot), &object.vitals, &object.state));
+        let events = self
+            .queue
+            .iter()
+            .map(|event| (event.key, id(event.slot), &event.payload));
+        Ok(Piece {
+            node: self.id.0,
+            nodes: self.partition.nodes(),
+            scenario: self.handler.rules.scenario,
+            gvt: self.gvt(),
+            committed: self.statistics.committed(),
+            records_digest: self.output.digest()?,
+            halt: self.output.halt_before(self.gvt()),
+            objects: write_all("state", objects)?,
+            events: write_all("event", events)?,
+        })
+    }
+
+    /// Takes this node's objects and their events. The leader also carries on the run's totals.
+    pub(super) fn restore(&mut self, checkpoint: &Checkpoint) -> Result<(), RunError> {
+        let mut objects = Vec::new();
+        for piece in checkpoint.pieces() {
+            for object in read_all::<(ObjectId, Vitals, M::State)>(&piece.objects) {
+                let (id, vitals, state) = object?;
+                if let Some(slot) = self.slot_of(id)? {
+                    objects.push((slot, Object { vitals, state }));
+                }
+            }
+            for event in read_all::<(Key, ObjectId, M::Event)>(&piece.events) {
+                let (key, target, payload) = event?;
+                if let Some(slot) = self.slot_of(target)? {
+                    self.queue.push(Envelope {
+                        key,
+                        slot,
+                        tag: self.tag,
+                        payload,
+                    });
+                }
+            }
+            if self.leader.is_some() {
+                self.statistics.processed =
+                    self.statistics.processed.saturating_add(piece.committed);
+                self.output
+                    .carry_on(piece.records_digest, piece.halt.clone());
+            }
+        }
+        objects.sort_unstable_by_key(|(slot, _)| *slot);
+        if !objects
+            .iter()
+            .map(|(slot, _)| *slot)
+            .eq(0..self.partition.slots(self.id))
+        {
+            return Err(misfit());
+        }
+        objects
+            .into_iter()
+            .try_for_each(|(_, object)| self.adopt(object))
+    }
+
+    /// `None` if the object is on another node.
+    fn slot_of(&self, object: ObjectId) -> Result<Option<u32>, RunError> {
+        if object.0 >= self.handler.rules.objects {
+            return Err(misfit());
+        }
+        let (node, slot) = self.partition.locate(object);
+        Ok((node == self.id).then_some(slot))
+    }
+}
