@@ -19,6 +19,7 @@ mod advice;
 mod daemon;
 mod lab;
 mod membership;
+mod recovery;
 mod replicate;
 mod run;
 mod service;

@@ -1,15 +1,25 @@
 //! Membership: the actor that knows which workers are registered, in order of registration.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
-use tokio::sync::{Mutex, mpsc, oneshot};
+use tokio::{
+    sync::{Mutex, mpsc, oneshot},
+    task::JoinSet,
+    time,
+};
 use tonic::{Status, transport::Channel};
+use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
 use warpwise_proto::{
-    transport,
+    convert, transport,
     v1::{Hardware, Peer, ProbeRequest, WorkerInfo, host_client::HostClient},
 };
 
 use crate::actor::{self, MAILBOX};
+
+/// How long a worker that is stopping gets to leave before a roll call.
+const SETTLE: Duration = Duration::from_millis(200);
+/// How long a roll call waits for an answer.
+const ROLL_CALL: Duration = Duration::from_secs(2);
 
 /// A registered worker.
 pub(crate) struct Member {
@@ -42,11 +52,18 @@ impl Member {
         use tonic::Code::{Aborted, FailedPrecondition, InvalidArgument};
         let (name, cause) = (&self.info.name, transport::cause(status));
         match status.code() {
+            _ if convert::is_loss(status) => convert::lost(format!("worker `{name}`: {cause}")),
             code @ (Aborted | FailedPrecondition | InvalidArgument) => {
                 Status::new(code, format!("worker `{name}`: {cause}"))
             }
-            _ => Status::aborted(format!("lost worker `{name}`: {cause}")),
+            _ => convert::lost(format!("lost worker `{name}`: {cause}")),
         }
+    }
+
+    async fn answers(&self) -> bool {
+        let mut health = HealthClient::new(self.channel.clone());
+        let check = health.check(HealthCheckRequest::default());
+        matches!(time::timeout(ROLL_CALL, check).await, Ok(Ok(_)))
     }
 
     async fn latency_to(&self, earlier: &Member) -> Result<f64, Status> {
@@ -122,6 +139,16 @@ impl Membership {
 
     pub(crate) async fn list(&self) -> Result<Vec<Arc<Member>>, Status> {
         actor::ask(&self.mailbox, Mail::List).await
+    }
+
+    /// The workers that answer now. A run may learn of a loss before the roster does.
+    pub(crate) async fn roll_call(&self) -> Result<Vec<Arc<Member>>, Status> {
+        time::sleep(SETTLE).await;
+        let call = |member: Arc<Member>| async move { member.answers().await.then_some(member) };
+        let calls: JoinSet<_> = self.list().await?.into_iter().map(call).collect();
+        let mut present: Vec<_> = calls.join_all().await.into_iter().flatten().collect();
+        present.sort_by_key(|member| member.id);
+        Ok(present)
     }
 
     /// The `count` workers that registered first.

@@ -143,6 +143,6 @@ impl Batch {
             records: false,
             team: std::slice::from_ref(member),
         };
-        Run::prepare(order).await?.finish(None).await
+        Run::prepare(order).await?.finish().await
     }
 }

@@ -1,10 +1,11 @@
-//! One run: hands out the shares, starts them together, merges what they report.
+//! One attempt at a run: hands out the shares, starts them together, merges what they report.
 //!
 //! Its mailbox is the workers' streams, bounded by their flow control. Dropping a run hangs up on
 //! the workers, which cancels their shares.
 
 use std::{
     mem,
+    pin::pin,
     sync::{
         Arc,
         atomic::{AtomicU64, Ordering},
@@ -20,13 +21,13 @@ use tokio_stream::{StreamExt, StreamMap, StreamNotifyClose, wrappers::ReceiverSt
 use tonic::{Status, Streaming};
 use warpwise_kernel::{
     Catalog, Configuration, Placement, Scenario, Simulation,
-    host::{Part, RecordBatch, RecordMerge},
+    host::{self, Checkpoint, Part, RecordBatch, RecordMerge},
 };
 use warpwise_proto::{
     convert::{self, failed, invalid},
     transport::PIECE_BYTES,
     v1::{
-        Assignment, Outcome, Piece, Progress, Records, RunEvent, RunRequest, ShareCommand,
+        Assignment, Outcome, Piece, Progress, Records, RunEvent, RunRequest, Save, ShareCommand,
         ShareEvent, Start, run_event, share_command::Command, share_event::Event,
     },
 };
@@ -38,10 +39,37 @@ use crate::{
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
 
+/// After a checkpoint a run works at least this many times as long as it took. Pauses that follow
+/// each other more closely can undo all that was done between them.
+const WORK_PER_PAUSE: u32 = 4;
+
 /// Tags frames. Workers do not outlive their coordinator, so they never see a number twice.
 static NEXT_RUN: AtomicU64 = AtomicU64::new(1);
 
+/// What outlives an attempt, and so the loss of any worker.
+pub(crate) struct Ledger {
+    checkpoint_every: Option<Duration>,
+    /// The latest whole checkpoint. Every record from before it has gone to the client.
+    pub(crate) checkpoint: Option<Checkpoint>,
+    /// When the first attempt started.
+    pub(crate) start: Option<Instant>,
+    /// Knows which records the client has.
+    merge: RecordMerge,
+}
+
+impl Ledger {
+    pub(crate) fn new(checkpoint_every: Option<Duration>) -> Self {
+        Self {
+            checkpoint_every,
+            checkpoint: None,
+            start: None,
+            merge: RecordMerge::new(0),
+        }
+    }
+}
+
 /// What to run, and where. The configuration has been checked against the simulation.
+#[derive(Clone, Copy)]
 pub(crate) struct Order<'a> {
     pub(crate) catalog: &'a Arc<Catalog>,
     pub(crate) scenario: &'a Scenario,
@@ -74,10 +102,12 @@ impl Order<'_> {
                 link_delay_s: self.link_delay.as_secs_f64(),
                 records: self.records,
                 placement_table: convert::placement_table(&configuration.layout.placement),
+                checkpoint_every_s: None,
             }),
             peers: self.team.iter().map(|member| member.peer()).collect(),
             index: 0,
             fingerprint,
+            resumes: false,
         })
     }
 }
@@ -99,7 +129,8 @@ struct Share {
 
 impl Share {
     fn command(&self, command: Command) {
-        // There is room for both commands, and a worker that is gone shows on its stream.
+        // There is room for `start` and the one `save` that may be open,
+        // and a worker that is gone shows on its stream.
         let _ = self.commands.try_send(ShareCommand {
             command: Some(command),
         });
@@ -114,7 +145,19 @@ impl Share {
 
 impl<'a> Run<'a> {
     pub(crate) async fn prepare(order: Order<'a>) -> Result<Self, Status> {
+        Self::prepare_from(order, None).await
+    }
+
+    /// With a checkpoint, the order's simulation must have been resumed from it.
+    pub(crate) async fn prepare_from(
+        order: Order<'a>,
+        checkpoint: Option<Checkpoint>,
+    ) -> Result<Self, Status> {
         let assignment = order.assignment().await?;
+        let stored: Arc<[u8]> = match checkpoint {
+            Some(checkpoint) => actor::compute(move || Ok(checkpoint.to_bytes().into())).await?,
+            None => Arc::default(),
+        };
         let (mut shares, mut streams) = (Vec::new(), StreamMap::new());
         for (index, member) in order.team.iter().enumerate() {
             let (commands, queued) = mpsc::channel(2);
@@ -123,11 +166,14 @@ impl<'a> Run<'a> {
                 progress: Progress::default(),
                 pieces: Vec::new(),
             };
-            share.command(Command::Assign(Assignment {
+            let assignment = Assignment {
                 index: index as u32,
+                resumes: !stored.is_empty(),
                 ..assignment.clone()
-            }));
-            let events = member.host().run_share(ReceiverStream::new(queued)).await;
+            };
+            let opening = tokio_stream::iter(opening(assignment, Arc::clone(&stored)));
+            let commands = opening.chain(ReceiverStream::new(queued));
+            let events = member.host().run_share(commands).await;
             let events = events.map_err(|status| member.blame(&status))?;
             streams.insert(index, StreamNotifyClose::new(events.into_inner()));
             shares.push(share);
@@ -144,13 +190,19 @@ impl<'a> Run<'a> {
         Ok(run)
     }
 
+    /// Runs to the end with no client and no checkpoints.
+    pub(crate) async fn finish(self) -> Result<Outcome, Status> {
+        self.follow(None, &mut Ledger::new(None)).await
+    }
+
     /// Starts the shares and follows them to the end, telling `client` of progress and records.
-    pub(crate) async fn finish(
+    pub(crate) async fn follow(
         mut self,
         client: Option<&Outlet<RunEvent>>,
+        ledger: &mut Ledger,
     ) -> Result<Outcome, Status> {
         let client = Client(client);
-        if self.order.records {
+        if self.order.records && ledger.start.is_none() {
             client
                 .records(&self.order.simulation.records_header())
                 .await?;
@@ -158,16 +210,26 @@ impl<'a> Run<'a> {
         for share in &self.shares {
             share.command(Command::Start(Start {}));
         }
-        let start = Instant::now();
-        let mut ticks = time::interval_at(start + PROGRESS_INTERVAL, PROGRESS_INTERVAL);
+        let start = *ledger.start.get_or_insert_with(Instant::now);
+        let mut ticks = time::interval_at(Instant::now() + PROGRESS_INTERVAL, PROGRESS_INTERVAL);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
-        let mut merge = RecordMerge::new(self.shares.len());
+        ledger.merge.restart(self.shares.len());
+        let every = ledger.checkpoint_every.unwrap_or(Duration::MAX);
+        let mut save_due = pin!(time::sleep(every));
+        let nodes = self.order.configuration.effective_layout().nodes() as usize;
+        let (mut saved, mut asked) = (Vec::new(), start);
         let mut parts = Vec::new();
         while !self.streams.is_empty() {
             let (index, event) = tokio::select! {
                 next = self.next() => next?,
                 _ = ticks.tick() => {
                     client.send(run_event::Event::Progress(self.progress(start))).await?;
+                    continue;
+                }
+                () = &mut save_due, if ledger.checkpoint_every.is_some() => {
+                    self.shares[0].command(Command::Save(Save {}));
+                    asked = Instant::now();
+                    save_due.set(time::sleep(Duration::MAX));
                     continue;
                 }
             };
@@ -178,7 +240,20 @@ impl<'a> Run<'a> {
                 Event::Records(piece) => {
                     if let Some(bytes) = share.join(piece) {
                         let batch = RecordBatch::decode(&bytes).map_err(failed)?;
-                        client.records(merge.push(index, batch).csv()).await?;
+                        client
+                            .records(ledger.merge.push(index, batch).csv())
+                            .await?;
+                    }
+                }
+                Event::Saved(piece) => {
+                    if let Some(bytes) = share.join(piece) {
+                        saved.push(host::Piece::decode(&bytes).map_err(failed)?);
+                    }
+                    if saved.len() == nodes {
+                        let whole = Checkpoint::assemble(mem::take(&mut saved));
+                        ledger.checkpoint =
+                            Some(whole.map_err(|e| Status::internal(e.to_string()))?);
+                        save_due.set(time::sleep(every.max(asked.elapsed() * WORK_PER_PAUSE)));
                     }
                 }
                 Event::Part(piece) => {
@@ -223,6 +298,21 @@ impl<'a> Run<'a> {
             elapsed_s: start.elapsed().as_secs_f64(),
         }
     }
+}
+
+/// A share's first commands: its assignment, and the pieces of the checkpoint if there is one.
+fn opening(assignment: Assignment, stored: Arc<[u8]>) -> impl Iterator<Item = ShareCommand> {
+    let pieces = (0..stored.len()).step_by(PIECE_BYTES).map(move |from| {
+        let to = stored.len().min(from + PIECE_BYTES);
+        Command::Resume(Piece {
+            bytes: stored[from..to].to_vec(),
+            continued: to < stored.len(),
+        })
+    });
+    let commands = [Command::Assign(assignment)].into_iter().chain(pieces);
+    commands.map(|command| ShareCommand {
+        command: Some(command),
+    })
 }
 
 /// Whoever follows the run. Nobody follows a trial.

@@ -5,7 +5,7 @@
 
 use std::{fmt::Display, time::Duration};
 
-use tonic::Status;
+use tonic::{Status, metadata::MetadataValue};
 use warpwise_kernel::{
     Configuration, EndReason, Flow, InputFile, Layout, Outcome, Placement, PlacementTable,
     RunError, Scenario, Scheme, Statistics,
@@ -14,6 +14,9 @@ use warpwise_kernel::{
 use crate::v1;
 
 const MAX_LINK_DELAY: Duration = Duration::from_secs(10);
+const DEFAULT_CHECKPOINT_EVERY: Duration = Duration::from_secs(30);
+/// The metadata key that tells a loss from a model's failure. Both are `ABORTED`.
+const LOSS_KEY: &str = "warpwise-loss";
 
 /// The status for bad input.
 pub fn invalid(error: impl Display) -> Status {
@@ -26,6 +29,32 @@ pub fn failed(error: RunError) -> Status {
         RunError::Input(error) => invalid(error),
         error => Status::aborted(error.to_string()),
     }
+}
+
+/// The status for a lost worker or link, after which another attempt may succeed.
+pub fn lost(message: impl Into<String>) -> Status {
+    let mut status = Status::aborted(message);
+    let mark = MetadataValue::from_static("1");
+    status.metadata_mut().insert(LOSS_KEY, mark);
+    status
+}
+
+/// Whether [`lost`] made this status, here or in another process.
+pub fn is_loss(status: &Status) -> bool {
+    status.metadata().contains_key(LOSS_KEY)
+}
+
+/// Checks a request's `checkpoint_every_s`. `None` if it asks for no checkpoints.
+pub fn checkpoint_every(seconds: Option<f64>) -> Result<Option<Duration>, Status> {
+    let Some(seconds) = seconds else {
+        return Ok(Some(DEFAULT_CHECKPOINT_EVERY));
+    };
+    let every = Duration::try_from_secs_f64(seconds).map_err(|_| {
+        invalid(format!(
+            "the time between checkpoints is {seconds} s: give a time above 0, or 0 for none"
+        ))
+    })?;
+    Ok(Some(every).filter(|every| !every.is_zero()))
 }
 
 /// Checks a request's `link_delay_s`.
@@ -294,6 +323,7 @@ impl v1::Outcome {
             wall_s: outcome.wall_s,
             stats: Some((&outcome.statistics).into()),
             summary_json: serde_json::Value::Object(outcome.summary).to_string(),
+            recoveries: 0,
         }
     }
 }
@@ -348,5 +378,9 @@ mod tests {
         for seconds in [-1.0, f64::NAN, f64::INFINITY, 11.0] {
             assert!(link_delay(seconds).is_err(), "{seconds}");
         }
+        for seconds in [-1.0, f64::NAN, f64::INFINITY] {
+            assert!(checkpoint_every(Some(seconds)).is_err(), "{seconds}");
+        }
+        assert_eq!(checkpoint_every(Some(0.0)).unwrap(), None);
     }
 }

@@ -24,10 +24,10 @@ pub const MAX_MESSAGE_BYTES: usize = MAX_REQUEST_BYTES + (1 << 20);
 pub const PIECE_BYTES: usize = 1 << 20;
 
 /// How often a quiet connection is pinged.
-pub const PING_INTERVAL: Duration = Duration::from_secs(3);
+pub const PING_INTERVAL: Duration = Duration::from_secs(1);
 
 /// How long a ping may go unanswered before the peer counts as lost.
-pub const PING_TIMEOUT: Duration = Duration::from_secs(12);
+pub const PING_TIMEOUT: Duration = Duration::from_secs(6);
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(4);
 /// How long a stopping server waits for its clients to take their last messages.

@@ -71,6 +71,12 @@ impl RunMeter {
         }
     }
 
+    /// Says why the run has gone back, so that the lower GVT does not pass for a stall.
+    pub fn went_back(&mut self, why: &str) {
+        self.meter.note(why);
+        (self.pace.gvt, self.pace.gvt_moved) = (0.0, self.meter.started.elapsed());
+    }
+
     pub fn show(&mut self, gvt: f64, committed: u64) {
         let line = self
             .pace

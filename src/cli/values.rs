@@ -52,6 +52,14 @@ pub fn time_limit(text: &str) -> Result<Duration, String> {
     limit.ok_or_else(|| "give a time above 0 with its unit, such as 30s or 5m".into())
 }
 
+/// In seconds, and 0 for none.
+pub fn checkpoint_every(text: &str) -> Result<f64, String> {
+    let every = humantime::parse_duration(if text == "off" { "0s" } else { text });
+    every
+        .map(|every| every.as_secs_f64())
+        .map_err(|_| "give a time with its unit, such as 30s or 5m, or off".into())
+}
+
 /// In bytes.
 pub fn memory(text: &str) -> Result<u64, String> {
     let size = text.parse::<bytesize::ByteSize>().ok();

@@ -49,6 +49,11 @@ impl Lab {
         }
     }
 
+    /// The process id of worker `w{number}`.
+    pub fn worker(&self, number: usize) -> u32 {
+        self.daemons[number + 1].0.id()
+    }
+
     pub fn kill_cluster(&mut self) {
         self.daemons.clear();
         self.coordinator = None;

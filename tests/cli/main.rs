@@ -9,5 +9,6 @@ mod lab;
 mod placement;
 #[cfg(target_os = "linux")]
 mod processes;
+mod recovery;
 mod replications;
 mod schemes;

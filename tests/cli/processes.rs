@@ -33,7 +33,7 @@ fn endless(lab: &Lab, flags: &str) -> (Process, Lines<BufReader<ChildStderr>>) {
     (run, stderr)
 }
 
-fn signal(name: &str, pid: u32) {
+pub fn signal(name: &str, pid: u32) {
     let kill = Command::new("sh")
         .args(["-c", &format!("kill -s {name} {pid}")])
         .status();
@@ -75,13 +75,14 @@ fn an_interrupted_run_leaves_no_process_and_no_partial_file() {
 }
 
 #[test]
-fn a_run_that_loses_a_worker_fails_and_ends_the_other() {
+fn a_run_that_loses_every_worker_fails() {
     let lab = Lab::new();
     let (mut run, stderr) = endless(&lab, "--workers 2");
-    let worker = processes_in(&lab)
-        .into_iter()
-        .find(|&pid| pid != run.0.id());
-    signal("KILL", worker.unwrap());
+    for worker in processes_in(&lab) {
+        if worker != run.0.id() {
+            signal("KILL", worker);
+        }
+    }
     let last = stderr.last().unwrap().unwrap();
     assert!(
         last.starts_with("error: ") && last.contains("worker"),

@@ -13,7 +13,7 @@ use tokio::{
 use tonic::{Status, Streaming};
 use warpwise_kernel::{
     Catalog, Placement, RunError, Scenario,
-    host::{Frame, Handle, Part, Peers, RecordBatch, Share},
+    host::{self, Checkpoint, Frame, Handle, Part, Peers, RecordBatch, Share},
 };
 use warpwise_proto::{
     convert::{self, failed, invalid},
@@ -49,15 +49,23 @@ pub(crate) async fn host(
         peers,
         index,
         fingerprint,
+        resumes,
     } = assignment;
+    let checkpoint = if resumes {
+        Some(receive_checkpoint(&mut commands).await?)
+    } else {
+        None
+    };
     let request = request.unwrap_or_default();
     let delay = convert::link_delay(request.link_delay_s)?;
     let me = peers
         .get(index as usize)
         .ok_or_else(|| invalid("the assignment omits this worker"))?;
     let workers = peers.len();
-    let share =
-        task::spawn_blocking(move || build(&catalog, request, fingerprint, index, workers)).await;
+    let share = task::spawn_blocking(move || {
+        build(&catalog, request, fingerprint, checkpoint, index, workers)
+    })
+    .await;
     let share = share.map_err(|error| Status::aborted(error.to_string()))??;
 
     let guard = CancelOnDrop(share.handle());
@@ -69,7 +77,8 @@ pub(crate) async fn host(
         }
     });
     for peer in peers.iter().filter(|peer| peer.id < me.id) {
-        links.open(me.id, peer).await?;
+        let opened = links.open(me.id, peer).await;
+        opened.map_err(|status| convert::lost(status.message()))?;
     }
     let _ = events.send(message(Event::Ready(v1::Ready {}))).await;
     let Command::Start(_) = next(&mut commands).await? else {
@@ -107,13 +116,14 @@ pub(crate) async fn host(
             }
             Some(Ok(lost)) = breaks.join_next() => return Err(lost),
             Some(error) = faults.recv() => return Err(failed(error)),
+            Ok(Command::Save(_)) = next(&mut commands) => guard.0.checkpoint(),
             _ = ticks.tick() => drop(events.try_send(message(progress(&guard.0)))),
         }
     }
 }
 
 pub(crate) fn lost_link(peer: &Peer, cause: &str) -> Status {
-    Status::aborted(format!("lost the link to worker `{}`: {cause}", peer.name))
+    convert::lost(format!("lost the link to worker `{}`: {cause}", peer.name))
 }
 
 async fn next(commands: &mut Streaming<ShareCommand>) -> Result<Command, Status> {
@@ -124,10 +134,24 @@ async fn next(commands: &mut Streaming<ShareCommand>) -> Result<Command, Status>
     command.ok_or_else(|| Status::cancelled("the run was called off"))
 }
 
+async fn receive_checkpoint(commands: &mut Streaming<ShareCommand>) -> Result<Vec<u8>, Status> {
+    let mut bytes = Vec::new();
+    loop {
+        let Command::Resume(mut piece) = next(commands).await? else {
+            return Err(invalid("a share that resumes needs its whole checkpoint"));
+        };
+        bytes.append(&mut piece.bytes);
+        if !piece.continued {
+            return Ok(bytes);
+        }
+    }
+}
+
 fn build(
     catalog: &Catalog,
     request: RunRequest,
     fingerprint: u64,
+    checkpoint: Option<Vec<u8>>,
     index: u32,
     workers: usize,
 ) -> Result<Share, Status> {
@@ -138,7 +162,11 @@ fn build(
     if configuration.layout.workers as usize != workers {
         return Err(invalid("the assignment's workers do not match its layout"));
     }
-    let simulation = catalog.load(&scenario).map_err(invalid)?;
+    let mut simulation = catalog.load(&scenario).map_err(invalid)?;
+    if let Some(bytes) = checkpoint {
+        let checkpoint = Checkpoint::from_bytes(&bytes).map_err(invalid)?;
+        simulation = simulation.resumed(&checkpoint).map_err(invalid)?;
+    }
     simulation
         .share(&configuration, index, request.records)
         .map_err(failed)
@@ -177,12 +205,13 @@ fn run(share: Share, wires: &Wires, delay: Duration, events: &Events) -> Result<
     let mut sink = |batch: RecordBatch| {
         send_pieces(events, &batch.encode(), Event::Records);
     };
+    let mut saved = |piece: host::Piece| send_pieces(events, &piece.encode(), Event::Saved);
     if delay.is_zero() {
-        return share.run(wires, &mut sink);
+        return share.run_saving(wires, &mut sink, &mut saved);
     }
     thread::scope(|scope| {
         let line = DelayLine::spawn(scope, delay, |(worker, frame)| wires.send(worker, frame));
-        share.run(&line.map_err(no_thread)?, &mut sink)
+        share.run_saving(&line.map_err(no_thread)?, &mut sink, &mut saved)
     })
 }
 

@@ -17,8 +17,9 @@ use crate::{
     actor::Outlet,
     advice::{self, Study, Versioned},
     lab::Lab,
+    recovery,
     replicate::replicate,
-    run::{Order, Run},
+    run::Order,
 };
 
 #[tonic::async_trait]
@@ -99,6 +100,7 @@ impl Advisor for Service {
 async fn run(lab: Lab, request: RunRequest, client: Outlet<RunEvent>) -> Result<(), Status> {
     let scenario = required(request.scenario)?;
     let link_delay = convert::link_delay(request.link_delay_s)?;
+    let every = convert::checkpoint_every(request.checkpoint_every_s)?;
     let simulation = lab.load(scenario.clone()).await?;
 
     let mut wanted = request.configuration.unwrap_or_default();
@@ -136,17 +138,14 @@ async fn run(lab: Lab, request: RunRequest, client: Outlet<RunEvent>) -> Result<
         records: request.records,
         team: &team,
     };
-    let run = Run::prepare(order).await?;
-    let tell = |event| client.send(RunEvent { event: Some(event) });
     let started = RunStarted {
-        configuration: Some((&configuration).into()),
-        workers: team.iter().map(|member| member.info.name.clone()).collect(),
         recommendation,
         end: Some(simulation.end()),
+        ..RunStarted::default()
     };
-    tell(Event::Started(started)).await?;
-    let outcome = run.finish(Some(&client)).await?;
-    tell(Event::Outcome(outcome)).await
+    let outcome = recovery::run(&lab.membership, order, every, started, &client).await?;
+    let event = Some(Event::Outcome(outcome));
+    client.send(RunEvent { event }).await
 }
 
 fn required(scenario: Option<v1::Scenario>) -> Result<Scenario, Status> {

@@ -10,7 +10,7 @@ use tonic::Status;
 use warpwise_advisor::{Candidate, Features, Fixed};
 use warpwise_kernel::{Scenario, Scheme, Simulation};
 use warpwise_proto::{
-    VERSION,
+    VERSION, convert,
     v1::{self, Outcome, SweepState, Trial},
 };
 
@@ -22,6 +22,9 @@ use crate::{
     membership::Member,
     run::{Order, Run},
 };
+
+/// How often a trial is begun before the loss of a worker or link fails it.
+const MOST_ATTEMPTS: u32 = 3;
 
 pub(super) struct Job {
     pub(super) id: u64,
@@ -204,7 +207,7 @@ impl Round<'_> {
         Ok(())
     }
 
-    /// Times one run. What goes wrong with the run fails the trial, and the sweep goes on.
+    /// Times one run, and again from its start if it loses a worker or a link.
     async fn trial(
         &self,
         case: &Case,
@@ -212,6 +215,26 @@ impl Round<'_> {
         features: Option<&Features>,
         baseline: Option<&Trial>,
     ) -> Result<Trial, Status> {
+        let mut attempts = 1;
+        loop {
+            let (trial, disturbed) = self.attempt(case, scheme, features, baseline).await?;
+            if !disturbed || attempts == MOST_ATTEMPTS {
+                return Ok(trial);
+            }
+            attempts += 1;
+            // Gives the roster time to drop the worker.
+            self.job.lab.membership.roll_call().await?;
+        }
+    }
+
+    /// What goes wrong with the run fails the trial. Also says whether that was a loss.
+    async fn attempt(
+        &self,
+        case: &Case,
+        scheme: Scheme,
+        features: Option<&Features>,
+        baseline: Option<&Trial>,
+    ) -> Result<(Trial, bool), Status> {
         let lab = &self.job.lab;
         let _alone = lab.floor.take().await;
         let team = lab.membership.team(case.layout.workers as usize).await?;
@@ -236,7 +259,7 @@ impl Round<'_> {
                 records: false,
                 team: &team,
             };
-            let outcome = Run::prepare(order).await?.finish(None).await?;
+            let outcome = Run::prepare(order).await?.finish().await?;
             let digest = &trial.outcome.insert(outcome).digest;
             match oracle {
                 Some(Outcome {
@@ -248,11 +271,12 @@ impl Round<'_> {
                 _ => Ok(()),
             }
         };
-        if let Err(status) = timed.await {
+        let timed = timed.await;
+        if let Err(status) = &timed {
             tracing::warn!(sweep = self.job.id, %scheme, "a trial failed: {}", status.message());
             trial.error = status.message().to_owned();
         }
-        Ok(trial)
+        Ok((trial, timed.is_err_and(|status| convert::is_loss(&status))))
     }
 
     async fn store(&self, trial: Trial) -> Result<(), Status> {

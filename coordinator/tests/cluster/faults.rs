@@ -1,10 +1,13 @@
-use tonic::Code;
+use std::time::Duration;
+
+use tokio::time::sleep;
+use tonic::{Code, Streaming};
 use warpwise_kernel::{Scenario, Scheme};
-use warpwise_proto::v1::SweepState;
+use warpwise_proto::v1::{Placement, Recovering, RunEvent, SweepState, run_event::Event};
 
 use crate::{
     proxy::Proxy,
-    rig::{Rig, assert_refused, finish, plan, request},
+    rig::{Ran, Rig, assert_refused, finish, plan, request},
 };
 
 /// Two workers, the first behind a proxy. The second opens their link.
@@ -24,12 +27,35 @@ async fn assert_serves(rig: &Rig, workers: u32) {
     assert_eq!(ran.unwrap().outcome.stats.unwrap().committed, 12 * 99);
 }
 
+/// Waits until the run has recovered and is committing events again.
+async fn recovery(events: &mut Streaming<RunEvent>) -> Recovering {
+    let mut recovering = None;
+    loop {
+        match (events.message().await.unwrap().unwrap().event, &recovering) {
+            (Some(Event::Recovering(latest)), _) => recovering = Some(latest),
+            (Some(Event::Progress(p)), Some(latest)) if p.gvt > 0.0 => return latest.clone(),
+            _ => {}
+        }
+    }
+}
+
 #[tokio::test]
-async fn a_worker_that_stops_fails_the_run_by_name_and_the_rest_serve_on() {
+async fn a_run_that_loses_its_last_worker_fails_and_names_it() {
+    let mut rig = Rig::new(1).await;
+    let events = rig.run_for_ever(1).await;
+    rig.workers.remove(0).shutdown().await;
+    assert_refused(finish(events).await, Code::Aborted, "`worker-1`");
+}
+
+#[tokio::test]
+async fn a_spare_takes_the_place_of_a_worker_that_stops() {
     let mut rig = Rig::new(3).await;
-    let events = rig.run_for_ever(3).await;
+    let mut events = rig.run_for_ever(2).await;
     rig.workers.remove(1).shutdown().await;
-    assert_refused(finish(events).await, Code::Aborted, "`worker-2`");
+    let recovering = recovery(&mut events).await;
+    assert!(recovering.cause.contains("`worker-2`"), "{recovering:?}");
+    assert_eq!(recovering.workers, ["worker-1", "worker-3"]);
+    drop(events);
     rig.until_registered(2).await;
     assert_serves(&rig, 2).await;
 }
@@ -38,28 +64,95 @@ async fn a_worker_that_stops_fails_the_run_by_name_and_the_rest_serve_on() {
 async fn a_link_stays_open_between_runs_and_a_broken_one_is_named_and_reopened() {
     let (rig, proxy) = proxied().await;
     assert_serves(&rig, 2).await;
-    let events = rig.run_for_ever(2).await;
+    let mut events = rig.run_for_ever(2).await;
     assert_eq!(proxy.connections(), 2);
 
     proxy.cut(1);
-    assert_refused(
-        finish(events).await,
-        Code::Aborted,
-        "lost the link to worker",
-    );
+    let recovering = recovery(&mut events).await;
+    assert!(recovering.cause.contains("lost the link to worker"));
+    assert_eq!(recovering.workers.len(), 2);
+    drop(events);
     assert_serves(&rig, 2).await;
     assert_eq!(proxy.connections(), 3);
 }
 
 #[tokio::test]
-async fn a_frozen_worker_fails_the_run_and_is_dropped() {
+async fn a_run_goes_on_without_a_worker_that_is_cut_off() {
     let (rig, proxy) = proxied().await;
-    let events = rig.run_for_ever(2).await;
+    let mut events = rig.run_for_ever(2).await;
     proxy.freeze();
-    assert_refused(finish(events).await, Code::Aborted, "`worker-1`");
+    assert_eq!(recovery(&mut events).await.workers, ["worker-2"]);
+    drop(events);
     rig.until_registered(1).await;
     assert!(rig.workers[0].lost().await.to_string().contains("dropped"));
     assert_serves(&rig, 1).await;
+}
+
+#[tokio::test]
+async fn a_run_that_keeps_losing_a_link_gives_up() {
+    let (rig, proxy) = proxied().await;
+    let mut events = rig.run_for_ever(2).await;
+    for link in 1..=5 {
+        proxy.cut(link);
+        recovery(&mut events).await;
+    }
+    proxy.cut(6);
+    assert_refused(finish(events).await, Code::Aborted, "gave up after 5");
+}
+
+#[tokio::test]
+async fn a_table_that_no_longer_fits_gives_way_to_block() {
+    let mut rig = Rig::new(3).await;
+    let mut placed = request(&Scenario::new("ring"), Scheme::Buckets, 3, 1);
+    let configuration = placed.configuration.as_mut().unwrap();
+    configuration.layout.as_mut().unwrap().placement = Placement::File.into();
+    placed.placement_table = (0..12).map(|object| object % 3).collect();
+    let unbroken = rig.run(placed.clone()).await.unwrap();
+
+    placed.link_delay_s = 0.005;
+    let mut events = rig.client.runs().run(placed).await.unwrap().into_inner();
+    events.message().await.unwrap();
+    rig.workers.remove(2).shutdown().await;
+    let Ran {
+        outcome, records, ..
+    } = finish(events).await.unwrap();
+    assert_eq!(
+        (outcome.digest, outcome.recoveries),
+        (unbroken.outcome.digest, 1)
+    );
+    assert_eq!(records, unbroken.records);
+    let layout = outcome.configuration.unwrap().layout.unwrap();
+    assert_eq!(
+        (layout.workers(), layout.placement()),
+        (2, Placement::Block)
+    );
+}
+
+#[tokio::test]
+async fn a_trial_that_loses_a_link_is_timed_again_and_stored_once() {
+    let (rig, proxy) = proxied().await;
+    let mut slow = plan(&[]);
+    slow.grids[0].link_delay_s = vec![0.02];
+    let id = rig.start_sweep(slow).await.unwrap();
+    let mut sweeps = rig.client.sweeps();
+    while sweeps
+        .get_sweep(id)
+        .await
+        .unwrap()
+        .into_inner()
+        .sweep
+        .unwrap()
+        .trials_done
+        == 0
+    {
+        sleep(Duration::from_millis(10)).await;
+    }
+    sleep(Duration::from_millis(100)).await;
+    proxy.cut(1);
+    let (trials, _) = rig.watch(id).await;
+    let errors: Vec<_> = trials.iter().map(|trial| trial.error.as_str()).collect();
+    assert_eq!(errors, [""; 5]);
+    assert_eq!(proxy.connections(), 3);
 }
 
 /// A trial waits until nothing else runs, so the sweep ends only if the run did.

@@ -128,7 +128,7 @@ pub async fn finish(mut events: Streaming<v1::RunEvent>) -> Result<Ran, Status> 
         let event = events.message().await?.expect("an outcome or an error");
         match event.event.unwrap() {
             Event::Started(started) => ran.started = started,
-            Event::Progress(_) => {}
+            Event::Progress(_) | Event::Recovering(_) => {}
             Event::Records(records) => ran.records.extend(records.csv),
             Event::Outcome(outcome) => return Ok(Ran { outcome, ..ran }),
         }
@@ -143,6 +143,7 @@ pub fn request(scenario: &Scenario, scheme: Scheme, workers: u32, threads: u32) 
         link_delay_s: 0.0,
         records: true,
         placement_table: Vec::new(),
+        checkpoint_every_s: None,
     }
 }
 

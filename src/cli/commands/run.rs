@@ -50,6 +50,12 @@ pub struct Args {
     #[arg(long, value_name = "FILE.csv")]
     records: Option<PathBuf>,
 
+    /// How often a run on workers saves the state that it resumes from if one is lost, or off
+    /// [default: 30s]
+    #[arg(long, value_name = "TIME", value_parser = values::checkpoint_every)]
+    #[arg(allow_hyphen_values = true, conflicts_with = "replications")]
+    checkpoint_every: Option<f64>,
+
     /// Run this many seeds, from --seed up, one to a thread on all the workers, and report means
     /// with 95% confidence intervals
     #[arg(long, value_name = "N", value_parser = values::positive, allow_negative_numbers = true)]
@@ -102,6 +108,9 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
 
     let finished = match &fixed {
         Some(fixed) if fixed.layout.workers == 1 && session.coordinator.is_none() => {
+            if args.checkpoint_every.is_some_and(|every| every > 0.0) {
+                note("warning: --checkpoint-every has no effect on a run in one process");
+            }
             let outcome = direct::run(&simulation, fixed, records.as_mut())?;
             Finished {
                 outcome: Outcome::new(fixed, outcome),
@@ -119,6 +128,7 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
                 link_delay_s: args.layout.link_delay_s,
                 records: records.is_some(),
                 placement_table,
+                checkpoint_every_s: args.checkpoint_every,
             };
             session.with_cluster(needs, async |client| {
                 follow(client, request, records.as_mut()).await
@@ -166,6 +176,16 @@ pub async fn follow(
                     .inspect(|pick| note(recommend::headline(pick)));
             }
             Some(Event::Progress(progress)) => meter.show(progress.gvt, progress.committed),
+            Some(Event::Recovering(recovering)) => {
+                let from = recovering.committed.map_or_else(
+                    || "the start".to_owned(),
+                    |events| format!("a checkpoint of {events} events"),
+                );
+                let (cause, workers) = (recovering.cause, recovering.workers.join(", "));
+                meter.went_back(&format!(
+                    "warning: {cause}; resuming from {from} on {workers}"
+                ));
+            }
             Some(Event::Records(piece)) => {
                 if let Some(records) = &mut records {
                     records.write(&piece.csv)?;
@@ -212,8 +232,7 @@ impl Finished {
             "halts": stats.halts,
             "most_ahead": stats.most_ahead,
             "gvt_rounds": stats.gvt_rounds,
-            // A run that loses a worker fails, so one that has ended has never had to recover.
-            "recoveries": 0,
+            "recoveries": outcome.recoveries,
             "summary": serde_json::from_str::<Value>(&outcome.summary_json).unwrap_or_default(),
             "recommendation": self.recommendation.as_ref().map(recommend::to_json),
         })
@@ -250,6 +269,9 @@ fn to_text(json: &Value, outcome: &Outcome) -> Columns {
         );
         fields.field("antimessages", stats.antimessages);
         fields.field("GVT rounds", stats.gvt_rounds);
+    }
+    if outcome.recoveries > 0 {
+        fields.field("recoveries", outcome.recoveries);
     }
     fields.fields("summary", &json["summary"]);
     fields

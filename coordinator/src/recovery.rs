@@ -1,0 +1,121 @@
+//! Sees a client's run through the loss of workers and links, one attempt after another.
+//!
+//! Each attempt has a run number of its own, so the frames of an earlier one reach nobody.
+
+use std::{sync::Arc, time::Duration};
+
+use tonic::Status;
+use warpwise_kernel::{Configuration, Placement, Simulation, host::Checkpoint};
+use warpwise_proto::{
+    convert::{self, invalid},
+    v1::{Outcome, Recovering, RunEvent, RunStarted, run_event::Event},
+};
+
+use crate::{
+    actor::Outlet,
+    membership::{Member, Membership},
+    run::{Ledger, Order, Run},
+};
+
+/// How often a run resumes from one and the same point before it gives up.
+const MOST_RESUMPTIONS: u32 = 5;
+
+/// Carries out `order`. `started` goes to the client once, with the first team that gets ready.
+pub(crate) async fn run(
+    membership: &Membership,
+    order: Order<'_>,
+    checkpoint_every: Option<Duration>,
+    started: RunStarted,
+    client: &Outlet<RunEvent>,
+) -> Result<Outcome, Status> {
+    let tell = |event| client.send(RunEvent { event: Some(event) });
+    let mut started = Some(started);
+    let mut ledger = Ledger::new(checkpoint_every);
+    let mut team = order.team.to_vec();
+    let (mut recoveries, mut resumptions, mut resumed_at) = (0, 0, None);
+    loop {
+        let configuration = fitted(order.configuration, order.simulation, team.len());
+        let simulation = match &ledger.checkpoint {
+            Some(checkpoint) => order.simulation.resumed(checkpoint).map_err(invalid)?,
+            None => order.simulation.clone(),
+        };
+        let mut ready = false;
+        let attempt = async {
+            let order = Order {
+                simulation: &simulation,
+                configuration: &configuration,
+                team: &team,
+                ..order
+            };
+            let run = Run::prepare_from(order, ledger.checkpoint.clone()).await?;
+            ready = true;
+            if let Some(mut started) = started.take() {
+                started.configuration = Some((&configuration).into());
+                started.workers = names(&team);
+                tell(Event::Started(started)).await?;
+            }
+            run.follow(Some(client), &mut ledger).await
+        };
+        let loss = match attempt.await {
+            Ok(mut outcome) => {
+                outcome.recoveries = recoveries;
+                if let Some(start) = ledger.start.filter(|_| recoveries > 0) {
+                    outcome.wall_s = start.elapsed().as_secs_f64();
+                }
+                return Ok(outcome);
+            }
+            Err(status) if convert::is_loss(&status) => status,
+            Err(status) => return Err(status),
+        };
+        let cause = loss.message().to_owned();
+
+        let committed = ledger.checkpoint.as_ref().map(Checkpoint::committed);
+        if committed != resumed_at {
+            (resumptions, resumed_at) = (0, committed);
+        }
+        if resumptions == MOST_RESUMPTIONS {
+            return Err(Status::aborted(format!(
+                "{cause}; gave up after {MOST_RESUMPTIONS} recoveries with no new checkpoint"
+            )));
+        }
+        let mut present = membership.roll_call().await?;
+        let is_present = |member: &Arc<Member>| present.iter().any(|other| other.id == member.id);
+        // Workers that all answer and yet could not get ready cannot all reach each other.
+        let split = !ready && team.iter().all(is_present);
+        present.truncate(if split {
+            (team.len() - 1).max(1)
+        } else {
+            order.team.len()
+        });
+        if present.is_empty() {
+            return Err(Status::aborted(format!(
+                "{cause}; no worker is left to resume on"
+            )));
+        }
+        team = present;
+        recoveries += 1;
+        resumptions += 1;
+        tracing::warn!(cause, workers = team.len(), "a run is recovering");
+        let workers = names(&team);
+        tell(Event::Recovering(Recovering {
+            cause,
+            workers,
+            committed,
+        }))
+        .await?;
+    }
+}
+
+/// The configuration on `workers` workers, with block placement if its table no longer fits.
+fn fitted(asked: &Configuration, simulation: &Simulation, workers: usize) -> Configuration {
+    let mut fitted = asked.clone();
+    fitted.layout.workers = workers as u32;
+    if simulation.check(&fitted).is_err() {
+        fitted.layout.placement = Placement::Block;
+    }
+    fitted
+}
+
+fn names(team: &[Arc<Member>]) -> Vec<String> {
+    team.iter().map(|member| member.info.name.clone()).collect()
+}
