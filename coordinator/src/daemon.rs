@@ -5,10 +5,7 @@ use std::{net::SocketAddr, sync::Arc};
 use tokio::task::JoinHandle;
 use tokio_util::sync::CancellationToken;
 use warpwise_kernel::Catalog;
-use warpwise_proto::{
-    ListenError,
-    transport::{self, Serving},
-};
+use warpwise_proto::{ListenError, Role, Security, transport::Serving};
 
 use crate::{
     lab::Lab,
@@ -25,6 +22,8 @@ pub struct Options {
     pub listen: String,
     /// Where the registry lives.
     pub data: Data,
+    /// How its connections are protected. By default it listens only on loopback.
+    pub security: Security,
 }
 
 impl Options {
@@ -33,6 +32,7 @@ impl Options {
         Self {
             listen: "127.0.0.1:0".to_owned(),
             data,
+            security: Security::default(),
         }
     }
 }
@@ -52,10 +52,10 @@ pub enum Error {
 impl Error {
     /// Whether the fault lies in the [`Options`] as written.
     pub fn is_bad_input(&self) -> bool {
-        matches!(
-            self,
-            Self::Listen(ListenError::Address(_)) | Self::Store(StoreError::Folder { .. })
-        )
+        match self {
+            Self::Listen(error) => error.is_bad_input(),
+            Self::Store(error) => matches!(error, StoreError::Folder { .. }),
+        }
     }
 }
 
@@ -70,7 +70,8 @@ pub struct Coordinator {
 impl Coordinator {
     /// Starts a coordinator for the models of `catalog`. On return it takes clients and workers.
     pub async fn start(catalog: Catalog, options: Options) -> Result<Self, Error> {
-        let (incoming, address) = transport::listen(&options.listen).await?;
+        let security = options.security;
+        let (incoming, address) = security.listen(Role::Coordinator, &options.listen).await?;
         let store = Store::open(options.data).await?;
         let stopping = CancellationToken::new();
         let lab = Lab::new(Arc::new(catalog), store.clone());
@@ -78,9 +79,10 @@ impl Coordinator {
         let service = Service {
             lab,
             sweeps,
+            security: security.clone(),
             stopping: stopping.clone(),
         };
-        let server = transport::server().add_routes(service.routes().await);
+        let server = security.server().add_routes(service.routes().await);
         Ok(Self {
             address,
             serving: Serving::spawn(server, incoming, stopping),

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Generates the Python stubs, lints and type-checks the client, and runs it against a real
-# coordinator and worker. Everything that it makes is in a temporary folder.
+# coordinator and worker, in plain text and over TLS. Everything that it makes is in a temporary
+# folder.
 #
 # Usage: examples/python/check.sh BINARY
 set -euo pipefail
@@ -31,6 +32,7 @@ address_in() {
 }
 
 cd "$scratch"
+unset WARPWISE_CREDENTIALS
 python3 -m venv venv
 export PATH=$scratch/venv/bin:$PATH PYTHONDONTWRITEBYTECODE=1
 pip install --quiet --disable-pip-version-check --requirement "$here/requirements.txt"
@@ -65,4 +67,21 @@ PLAN
 
 PYTHONPATH=stubs python "$here/recommend.py" "$WARPWISE_COORDINATOR" phold \
     --end 10 --set objects=256 --set work=5000 | tee answer
+grep -q '^network 1 recommends' answer
+
+# The same registry behind TLS, asked with the credential that can do nothing else.
+kill "${daemons[1]}" && wait "${daemons[1]}"
+kill "${daemons[0]}" && wait "${daemons[0]}"
+daemons=()
+"$binary" credentials keys >/dev/null
+touch tls-coordinator tls-worker
+"$binary" coordinator --listen 127.0.0.1:0 --data data --credentials keys/coordinator >tls-coordinator &
+daemons+=($!)
+WARPWISE_COORDINATOR=$(address_in tls-coordinator)
+"$binary" worker --threads 2 --credentials keys/worker >tls-worker &
+daemons+=($!)
+address_in tls-worker >/dev/null
+
+PYTHONPATH=stubs python "$here/recommend.py" "$WARPWISE_COORDINATOR" phold \
+    --end 10 --set objects=256 --set work=5000 --credentials keys/recommend | tee answer
 grep -q '^network 1 recommends' answer

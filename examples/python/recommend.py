@@ -7,6 +7,7 @@ The `warpwise.v1` package is generated from `proto/`; `check.sh` shows the comma
 
 import argparse
 import sys
+from pathlib import Path
 
 import grpc
 from warpwise.v1 import advisor_pb2, advisor_pb2_grpc, simulation_pb2
@@ -22,11 +23,32 @@ def setting(text: str) -> tuple[str, str]:
     return key, value
 
 
+def credentials(folder: str) -> grpc.ChannelCredentials:
+    """Read one role's folder, as `warpwise credentials` made it."""
+    try:
+        return grpc.ssl_channel_credentials(
+            root_certificates=Path(folder, "ca.pem").read_bytes(),
+            private_key=Path(folder, "key.pem").read_bytes(),
+            certificate_chain=Path(folder, "cert.pem").read_bytes(),
+        )
+    except OSError as error:
+        raise argparse.ArgumentTypeError(str(error)) from error
+
+
+def connect(address: str, tls: grpc.ChannelCredentials | None) -> grpc.Channel:
+    """Open a channel, over mutual TLS if there are credentials."""
+    direct = ("grpc.enable_http_proxy", 0)
+    if tls is None:
+        return grpc.insecure_channel(address, [direct])
+    name = ("grpc.ssl_target_name_override", "coordinator.warpwise.invalid")
+    return grpc.secure_channel(address, tls, [direct, name])
+
+
 def recommend(
-    address: str, scenario: simulation_pb2.Scenario
+    address: str, tls: grpc.ChannelCredentials | None, scenario: simulation_pb2.Scenario
 ) -> advisor_pb2.Recommendation:
     """Have the coordinator profile the scenario and rank its configurations."""
-    with grpc.insecure_channel(address, [("grpc.enable_http_proxy", 0)]) as channel:
+    with connect(address, tls) as channel:
         advisor = advisor_pb2_grpc.AdvisorStub(channel)
         request = advisor_pb2.RecommendRequest(scenario=scenario)
         return advisor.Recommend(request, timeout=TIMEOUT_S)
@@ -50,13 +72,14 @@ def main() -> int:
     parser.add_argument(
         "--set", type=setting, action="append", default=[], metavar="KEY=VALUE"
     )
+    parser.add_argument("--credentials", type=credentials, metavar="PATH")
     args = parser.parse_args()
 
     scenario = simulation_pb2.Scenario(
         model=args.model, end=args.end, settings=dict(args.set)
     )
     try:
-        answer = recommend(args.coordinator, scenario)
+        answer = recommend(args.coordinator, args.credentials, scenario)
     except grpc.RpcError as error:
         print(f"error: {error.code().name}: {error.details()}", file=sys.stderr)
         return 1

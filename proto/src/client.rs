@@ -3,7 +3,8 @@
 use tonic::transport::Channel;
 
 use crate::{
-    transport::{self, ConnectError, MAX_MESSAGE_BYTES},
+    Role, Security,
+    transport::{ConnectError, MAX_MESSAGE_BYTES},
     v1::{
         advisor_client::AdvisorClient, cluster_client::ClusterClient, cluster_server,
         membership_client::MembershipClient, registry_client::RegistryClient,
@@ -20,8 +21,15 @@ pub struct Client {
 impl Client {
     /// Connects to the coordinator at `HOST:PORT`, or says within seconds why it cannot.
     pub async fn connect(address: &str) -> Result<Self, ConnectError> {
-        let channel =
-            transport::dial("the coordinator", address, cluster_server::SERVICE_NAME).await?;
+        Self::connect_with(address, &Security::default()).await
+    }
+
+    /// Like [`Client::connect`], over TLS if `security` has credentials.
+    pub async fn connect_with(address: &str, security: &Security) -> Result<Self, ConnectError> {
+        let (who, service) = ("the coordinator", cluster_server::SERVICE_NAME);
+        let channel = security
+            .dial(Role::Coordinator, who, address, service)
+            .await?;
         Ok(Self { channel })
     }
 

@@ -1,13 +1,18 @@
 //! The gRPC API of Warpwise.
 //!
 //! [`v1`] is generated from the `.proto` files beside this crate, [`convert`] maps its messages to
-//! the kernel's types and back, and [`Client`] connects to a coordinator.
+//! the kernel's types and back, and [`Client`] connects to a coordinator. [`Security`] says how
+//! connections are protected.
 
 mod client;
 pub mod convert;
+mod credentials;
+mod security;
 pub mod transport;
 
 pub use client::Client;
+pub use credentials::{Credentials, CredentialsError, Role};
+pub use security::{Gate, Security};
 pub use transport::{ConnectError, ListenError};
 
 /// The messages, clients and servers of the package `warpwise.v1`.

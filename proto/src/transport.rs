@@ -1,14 +1,18 @@
 //! How every Warpwise connection is made, so that both ends agree on limits and nobody waits
 //! for a dead peer for ever.
 
-use std::{error::Error, io, net::SocketAddr, time::Duration};
+use std::{error::Error, io, iter, net::SocketAddr, time::Duration};
 
-use tokio::{net::TcpListener, task::JoinHandle, time::timeout};
+use tokio::{
+    net::{TcpListener, lookup_host},
+    task::JoinHandle,
+    time::timeout,
+};
 use tokio_util::sync::CancellationToken;
 use tonic::{
     Code, Status,
     transport::{
-        Channel, Endpoint, Server, Uri,
+        Channel, ClientTlsConfig, Endpoint, Server, Uri,
         server::{Router, TcpIncoming},
     },
 };
@@ -71,6 +75,27 @@ pub enum ListenError {
         /// What the system said.
         cause: io::Error,
     },
+    /// The address is beyond loopback and nothing would protect it. This is bad input.
+    #[error(
+        "{0} is beyond loopback, where anyone could use this cluster; make credentials with \
+         `warpwise credentials DIR` and give --credentials, or accept the risk with --insecure"
+    )]
+    Exposed(String),
+    /// The daemon was given another role's credential. This is bad input.
+    #[error("--credentials: a {needed} needs the `{needed}` credential, not the `{given}` one")]
+    Role {
+        /// The daemon's role.
+        needed: &'static str,
+        /// The credential's role.
+        given: &'static str,
+    },
+}
+
+impl ListenError {
+    /// Whether the fault lies in the daemon's options as written.
+    pub fn is_bad_input(&self) -> bool {
+        !matches!(self, Self::Bind { .. })
+    }
 }
 
 /// Checks that `address` is `HOST:PORT` and nothing more.
@@ -87,9 +112,26 @@ pub fn parse_address(address: &str) -> Result<Uri, ConnectError> {
 }
 
 /// Connects to the daemon at `address` and checks that it serves the gRPC service `service`.
-/// Fails within seconds, naming the daemon as `role`.
+/// Fails within seconds, naming the daemon as `role`. The connection is plain text.
 pub async fn dial(role: &str, address: &str, service: &str) -> Result<Channel, ConnectError> {
-    let endpoint = Endpoint::from(parse_address(address)?)
+    dial_over(None, role, address, service).await
+}
+
+pub(crate) async fn dial_over(
+    tls: Option<ClientTlsConfig>,
+    role: &str,
+    address: &str,
+    service: &str,
+) -> Result<Channel, ConnectError> {
+    let mut uri = parse_address(address)?;
+    // A daemon that refuses a handshake just hangs up, so the reason can only be suggested.
+    let mut hint = "if it has credentials, give --credentials too";
+    if tls.is_some() {
+        hint = "both ends need credentials of the same cluster";
+        let secure = format!("https://{address}").parse();
+        uri = secure.map_err(|_| ConnectError::Address(address.to_owned()))?;
+    }
+    let endpoint = Endpoint::from(uri)
         .tcp_nodelay(true)
         .connect_timeout(CONNECT_TIMEOUT)
         .initial_stream_window_size(STREAM_WINDOW)
@@ -97,7 +139,17 @@ pub async fn dial(role: &str, address: &str, service: &str) -> Result<Channel, C
         .http2_keep_alive_interval(PING_INTERVAL)
         .keep_alive_timeout(PING_TIMEOUT);
     let attempt = async {
-        let channel = endpoint.connect().await.map_err(|e| root_cause(&e))?;
+        let endpoint = match tls {
+            Some(tls) => endpoint.tls_config(tls).map_err(|e| root_cause(&e))?,
+            None => endpoint,
+        };
+        let channel = endpoint.connect().await.map_err(|error| {
+            let cause = root_cause(&error);
+            if is_failed_handshake(&error) {
+                return format!("the handshake failed ({cause}); {hint}");
+            }
+            cause
+        })?;
         let service = service.to_owned();
         let mut health = HealthClient::new(channel.clone());
         match health.check(HealthCheckRequest { service }).await {
@@ -105,7 +157,7 @@ pub async fn dial(role: &str, address: &str, service: &str) -> Result<Channel, C
             Err(status) if matches!(status.code(), Code::NotFound | Code::Unimplemented) => {
                 Err("something else answers there".to_owned())
             }
-            Err(status) => Err(format!("no gRPC answer ({})", cause(&status))),
+            Err(status) => Err(format!("no gRPC answer ({}); {hint}", cause(&status))),
         }
     };
     timeout(CONNECT_TIMEOUT, attempt)
@@ -118,14 +170,41 @@ pub async fn dial(role: &str, address: &str, service: &str) -> Result<Channel, C
         })
 }
 
-/// Binds `address`, and returns the connections to come and the address that was bound.
-pub async fn listen(address: &str) -> Result<(TcpIncoming, SocketAddr), ListenError> {
+/// Whether something took the connection, and then hung up or could not be understood or trusted.
+fn is_failed_handshake(error: &(dyn Error + 'static)) -> bool {
+    use io::ErrorKind::{BrokenPipe, ConnectionReset, InvalidData, UnexpectedEof};
+    iter::successors(Some(error), |&error| error.source())
+        .filter_map(|error| error.downcast_ref::<io::Error>())
+        .any(|e| {
+            matches!(
+                e.kind(),
+                BrokenPipe | ConnectionReset | InvalidData | UnexpectedEof
+            )
+        })
+}
+
+/// The sockets that a daemon told to listen on `address` may bind.
+pub(crate) async fn resolve(address: &str) -> Result<Vec<SocketAddr>, ListenError> {
     parse_address(address).map_err(|_| ListenError::Address(address.to_owned()))?;
+    let found = lookup_host(address)
+        .await
+        .map_err(|cause| ListenError::Bind {
+            address: address.to_owned(),
+            cause,
+        })?;
+    Ok(found.collect())
+}
+
+/// Binds the first that it can of the sockets that `address` was `resolved` to.
+pub(crate) async fn bind(
+    address: &str,
+    resolved: &[SocketAddr],
+) -> Result<(TcpIncoming, SocketAddr), ListenError> {
     let refused = |cause| ListenError::Bind {
         address: address.to_owned(),
         cause,
     };
-    let listener = TcpListener::bind(address).await.map_err(refused)?;
+    let listener = TcpListener::bind(resolved).await.map_err(refused)?;
     let bound = listener.local_addr().map_err(refused)?;
     let incoming = TcpIncoming::from(listener)
         .with_nodelay(Some(true))
@@ -134,7 +213,7 @@ pub async fn listen(address: &str) -> Result<(TcpIncoming, SocketAddr), ListenEr
 }
 
 /// A server whose flow control matches that of [`dial`].
-pub fn server() -> Server {
+pub(crate) fn server() -> Server {
     Server::builder()
         .initial_stream_window_size(STREAM_WINDOW)
         .initial_connection_window_size(CONNECTION_WINDOW)

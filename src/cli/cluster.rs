@@ -55,6 +55,7 @@ impl LocalCluster {
         for _ in 0..count {
             let mut worker = Command::new(env::current_exe()?)
                 .args(["worker", "--attached", "--coordinator", &self.address()])
+                .env_remove(super::CREDENTIALS_VARIABLE)
                 .stdin(Stdio::piped())
                 .stdout(Stdio::piped())
                 .kill_on_drop(true)

@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use tonic::{Code, Status};
 use warpwise_kernel::{InputError, RunError};
-use warpwise_proto::{ConnectError, transport};
+use warpwise_proto::{ConnectError, CredentialsError, transport};
 
 use super::output::note;
 
@@ -70,6 +70,12 @@ impl From<RunError> for Error {
 impl From<ConnectError> for Error {
     fn from(error: ConnectError) -> Self {
         Self::new(matches!(error, ConnectError::Address(_)), error).at("--coordinator")
+    }
+}
+
+impl From<CredentialsError> for Error {
+    fn from(error: CredentialsError) -> Self {
+        Self::new(!matches!(error, CredentialsError::Generate(_)), error)
     }
 }
 

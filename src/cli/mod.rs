@@ -12,6 +12,7 @@ mod progress;
 mod session;
 mod values;
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -21,6 +22,8 @@ use warpwise_kernel::Catalog;
 use commands::Command;
 use output::Format;
 use session::Session;
+
+const CREDENTIALS_VARIABLE: &str = "WARPWISE_CREDENTIALS";
 
 const EXAMPLES: &str = "\
 Examples:
@@ -50,6 +53,11 @@ struct Cli {
     #[arg(env = "WARPWISE_COORDINATOR", value_name = "HOST:PORT")]
     coordinator: Option<String>,
 
+    /// This process's role folder, from `warpwise credentials`; turns on mutual TLS
+    #[arg(long, global = true, help_heading = "Global options")]
+    #[arg(env = CREDENTIALS_VARIABLE, value_name = "PATH")]
+    credentials: Option<OsString>,
+
     /// The registry's folder [default: `warpwise` in the user's data folder]
     #[arg(
         long,
@@ -71,6 +79,10 @@ pub fn main(catalog: Catalog) -> ExitCode {
         catalog,
         format: if cli.json { Format::Json } else { Format::Text },
         coordinator: cli.coordinator.filter(|address| !address.is_empty()),
+        credentials: cli
+            .credentials
+            .filter(|path| !path.is_empty())
+            .map(PathBuf::from),
         data: cli.data,
     };
     cli.command

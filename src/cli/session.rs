@@ -7,7 +7,7 @@ use tokio::runtime::Builder;
 use tokio::signal::unix::{SignalKind, signal};
 use warpwise_coordinator::Data;
 use warpwise_kernel::Catalog;
-use warpwise_proto::Client;
+use warpwise_proto::{Client, Credentials, Security};
 
 use super::cluster::LocalCluster;
 use super::error::Error;
@@ -17,6 +17,7 @@ pub struct Session {
     pub catalog: Catalog,
     pub format: Format,
     pub coordinator: Option<String>,
+    pub credentials: Option<PathBuf>,
     pub data: Option<PathBuf>,
 }
 
@@ -45,6 +46,18 @@ impl Session {
         })
     }
 
+    /// How to protect connections, given whether the user said `--insecure`.
+    pub fn security(&self, insecure: bool) -> Result<Security, Error> {
+        match (&self.credentials, insecure) {
+            (None, false) => Ok(Security::Loopback),
+            (None, true) => Ok(Security::Insecure),
+            (Some(folder), false) => Ok(Security::Tls(Credentials::load(folder)?)),
+            (Some(_), true) => Err(Error::Input(
+                "--insecure contradicts --credentials or WARPWISE_CREDENTIALS; drop one".into(),
+            )),
+        }
+    }
+
     /// Does `work` against the user's coordinator, or else against a local cluster that has ended
     /// by the time this returns. A signal drops the work, which cancels its calls.
     pub fn with_cluster<T>(
@@ -61,7 +74,14 @@ impl Session {
                         "warning: --data is unused; {address} has its own registry"
                     ));
                 }
-                return until(stop, async { work(&Client::connect(address).await?).await }).await;
+                let security = self.security(false)?;
+                let connecting = Client::connect_with(address, &security);
+                return until(stop, async { work(&connecting.await?).await }).await;
+            }
+            if self.credentials.is_some() {
+                note(format_args!(
+                    "warning: --credentials is unused; a local cluster is plain text on loopback"
+                ));
             }
             let (data, workers) = match needs {
                 Needs::Registry => (Data::Shared(self.data_folder()?), 0),

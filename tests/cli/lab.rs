@@ -60,7 +60,7 @@ impl Lab {
     }
 
     /// Starts a daemon and returns the address that it announces.
-    fn start(&mut self, line: &str) -> String {
+    pub fn start(&mut self, line: &str) -> String {
         let mut daemon = Process(self.command(line).stderr(Stdio::null()).spawn().unwrap());
         let mut announcement = String::new();
         let stdout = daemon.0.stdout.take().unwrap();
@@ -85,6 +85,7 @@ impl Lab {
                 "WARPWISE_COORDINATOR",
                 self.coordinator.as_deref().unwrap_or(""),
             )
+            .env_remove("WARPWISE_CREDENTIALS")
             .stdin(Stdio::null())
             .stdout(Stdio::piped())
             .stderr(Stdio::piped());

@@ -12,3 +12,4 @@ mod processes;
 mod recovery;
 mod replications;
 mod schemes;
+mod security;

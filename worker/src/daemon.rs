@@ -7,7 +7,7 @@ use tokio_util::sync::CancellationToken;
 use tonic::{Code, Streaming};
 use warpwise_kernel::Catalog;
 use warpwise_proto::{
-    Client, ConnectError, ListenError, VERSION,
+    Client, ConnectError, ListenError, Role, Security, VERSION,
     transport::{self, MAX_MESSAGE_BYTES, PING_INTERVAL, PING_TIMEOUT, Serving},
     v1::{JoinRequest, Joined, WorkerInfo, host_server::HostServer, link_server::LinkServer},
 };
@@ -28,6 +28,8 @@ pub struct Options {
     pub threads: Option<u32>,
     /// Its name in status and messages. By default the coordinator picks `worker-N`.
     pub name: Option<String>,
+    /// How its connections are protected. By default it listens only on loopback.
+    pub security: Security,
 }
 
 impl Options {
@@ -39,6 +41,7 @@ impl Options {
             advertise: None,
             threads: None,
             name: None,
+            security: Security::default(),
         }
     }
 }
@@ -67,12 +70,13 @@ pub enum Error {
 impl Error {
     /// Whether the fault lies in the [`Options`] as written.
     pub fn is_bad_input(&self) -> bool {
-        matches!(
-            self,
-            Self::Options(_)
-                | Self::Listen(ListenError::Address(_))
-                | Self::Connect(ConnectError::Address(_))
-        )
+        match self {
+            Self::Listen(error) => error.is_bad_input(),
+            _ => matches!(
+                self,
+                Self::Options(_) | Self::Connect(ConnectError::Address(_))
+            ),
+        }
     }
 }
 
@@ -89,7 +93,8 @@ pub struct Worker {
 impl Worker {
     /// Starts a worker for the models of `catalog`. On return the coordinator can use it.
     pub async fn start(catalog: Catalog, options: Options) -> Result<Self, Error> {
-        let (incoming, address) = transport::listen(&options.listen).await?;
+        let security = options.security;
+        let (incoming, address) = security.listen(Role::Worker, &options.listen).await?;
         let hardware = hardware::measure();
         let info = WorkerInfo {
             name: options.name.unwrap_or_default(),
@@ -97,7 +102,7 @@ impl Worker {
             threads: options.threads.unwrap_or(hardware.cores),
             hardware: Some(hardware),
         };
-        let client = Client::connect(&options.coordinator).await?;
+        let client = Client::connect_with(&options.coordinator, &security).await?;
 
         let (health, health_service) = tonic_health::server::health_reporter();
         health.set_serving::<HostServer<Service>>().await;
@@ -105,16 +110,18 @@ impl Worker {
         let stopping = CancellationToken::new();
         let service = Arc::new(Service {
             catalog: Arc::new(catalog),
-            links: Links::new(stopping.clone()),
+            links: Links::new(security.clone(), stopping.clone()),
             stopping: stopping.clone(),
         });
         let host = HostServer::from_arc(Arc::clone(&service));
-        let server = transport::server()
+        let host = host.max_decoding_message_size(MAX_MESSAGE_BYTES);
+        let server = security
+            .server()
             .http2_keepalive_interval(Some(PING_INTERVAL))
             .http2_keepalive_timeout(Some(PING_TIMEOUT))
             .add_service(health_service)
-            .add_service(host.max_decoding_message_size(MAX_MESSAGE_BYTES))
-            .add_service(LinkServer::from_arc(service));
+            .add_service(security.only(&[Role::Coordinator], host))
+            .add_service(security.only(&[Role::Worker], LinkServer::from_arc(service)));
         let serving = Serving::spawn(server, incoming, stopping);
 
         let (name, registration) = register(&client, info).await?;
@@ -172,7 +179,9 @@ fn advertised(given: Option<String>, bound: SocketAddr) -> Result<String, Error>
 async fn register(client: &Client, info: WorkerInfo) -> Result<(String, Streaming<Joined>), Error> {
     let failed = |status: tonic::Status| match status.code() {
         Code::InvalidArgument | Code::AlreadyExists => Error::Options(status.message().to_owned()),
-        Code::FailedPrecondition => Error::Refused(status.message().to_owned()),
+        Code::FailedPrecondition | Code::PermissionDenied => {
+            Error::Refused(status.message().to_owned())
+        }
         _ => Error::Lost(transport::cause(&status)),
     };
     let request = JoinRequest {

@@ -13,7 +13,7 @@ use tokio::sync::{Mutex, Notify, mpsc};
 use tokio_util::sync::CancellationToken;
 use tonic::{Request, Status, Streaming};
 use warpwise_proto::{
-    transport,
+    Role, Security, transport,
     v1::{Batch, Frame, Peer, link_client::LinkClient, link_server},
 };
 
@@ -81,15 +81,17 @@ pub(crate) struct Links {
     routes: DashMap<u64, Deliver>,
     /// Keeps two runs from opening the same link twice.
     dialing: DashMap<u64, Arc<Mutex<()>>>,
+    security: Security,
     stopping: CancellationToken,
 }
 
 impl Links {
-    pub(crate) fn new(stopping: CancellationToken) -> Arc<Self> {
+    pub(crate) fn new(security: Security, stopping: CancellationToken) -> Arc<Self> {
         Arc::new(Self {
             by_peer: DashMap::new(),
             routes: DashMap::new(),
             dialing: DashMap::new(),
+            security,
             stopping,
         })
     }
@@ -107,7 +109,14 @@ impl Links {
             return Ok(link);
         }
         let role = format!("worker `{}`", peer.name);
-        let channel = transport::dial(&role, &peer.address, link_server::SERVICE_NAME)
+        let channel = self
+            .security
+            .dial(
+                Role::Worker,
+                &role,
+                &peer.address,
+                link_server::SERVICE_NAME,
+            )
             .await
             .map_err(|error| Status::aborted(error.to_string()))?;
         let (outbox, queued) = mpsc::unbounded_channel();

@@ -5,9 +5,8 @@ use tonic::{Request, Response, Status};
 use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
 use warpwise_kernel::Layout;
 use warpwise_proto::{
-    VERSION,
+    Role, VERSION,
     convert::invalid,
-    transport,
     v1::{
         ClusterStatus, GetStatusRequest, JoinRequest, Joined, WorkerInfo, cluster_server::Cluster,
         host_server, membership_server::Membership,
@@ -37,8 +36,11 @@ impl Membership for Service {
 
     async fn join(&self, request: Request<JoinRequest>) -> Reply<Self::JoinStream> {
         let info = admissible(request.into_inner())?;
-        let role = "the advertised worker";
-        let channel = transport::dial(role, &info.address, host_server::SERVICE_NAME).await;
+        let (who, service) = ("the advertised worker", host_server::SERVICE_NAME);
+        let channel = self
+            .security
+            .dial(Role::Worker, who, &info.address, service)
+            .await;
         let channel = channel.map_err(|error| Status::failed_precondition(error.to_string()))?;
         // The channel pings the worker while this call is open, which finds out a frozen one.
         let mut health = HealthClient::new(channel.clone());

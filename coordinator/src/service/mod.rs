@@ -13,7 +13,7 @@ use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
 use tonic::{Response, Status, service::Routes};
 use tonic_health::ServingStatus;
 use warpwise_proto::{
-    DESCRIPTORS,
+    DESCRIPTORS, Role, Security,
     transport::MAX_REQUEST_BYTES,
     v1::{
         advisor_server::{self, AdvisorServer},
@@ -42,6 +42,9 @@ const PUBLIC_SERVICES: [&str; 5] = [
     sweeps_server::SERVICE_NAME,
 ];
 
+const CLIENTS: &[Role] = &[Role::Client];
+const ADVISED: &[Role] = &[Role::Client, Role::Recommend];
+
 type Reply<T> = Result<Response<T>, Status>;
 type Stream<T> = ReceiverStream<Result<T, Status>>;
 
@@ -49,11 +52,12 @@ type Stream<T> = ReceiverStream<Result<T, Status>>;
 pub(crate) struct Service {
     pub(crate) lab: Lab,
     pub(crate) sweeps: SweepQueue,
+    pub(crate) security: Security,
     pub(crate) stopping: CancellationToken,
 }
 
 impl Service {
-    /// The services, with health and both versions of reflection.
+    /// The services, with health and both versions of reflection, which any role may call.
     pub(crate) async fn routes(self) -> Routes {
         let (health, health_service) = tonic_health::server::health_reporter();
         for name in PUBLIC_SERVICES {
@@ -69,19 +73,22 @@ impl Service {
             (PUBLIC_SERVICES.into_iter()).fold(builder, |all, name| all.with_service_name(name))
         };
         let generated = "the descriptors are generated at build time";
+        let security = self.security.clone();
         let this = Arc::new(self);
-        let advisor = AdvisorServer::from_arc(this.clone());
-        let runs = RunsServer::from_arc(this.clone());
-        let sweeps = SweepsServer::from_arc(this.clone());
+        let advisor =
+            AdvisorServer::from_arc(this.clone()).max_decoding_message_size(MAX_REQUEST_BYTES);
+        let runs = RunsServer::from_arc(this.clone()).max_decoding_message_size(MAX_REQUEST_BYTES);
+        let sweeps =
+            SweepsServer::from_arc(this.clone()).max_decoding_message_size(MAX_REQUEST_BYTES);
         Routes::new(health_service)
             .add_service(reflection().build_v1().expect(generated))
             .add_service(reflection().build_v1alpha().expect(generated))
-            .add_service(advisor.max_decoding_message_size(MAX_REQUEST_BYTES))
-            .add_service(runs.max_decoding_message_size(MAX_REQUEST_BYTES))
-            .add_service(sweeps.max_decoding_message_size(MAX_REQUEST_BYTES))
-            .add_service(ClusterServer::from_arc(this.clone()))
-            .add_service(RegistryServer::from_arc(this.clone()))
-            .add_service(MembershipServer::from_arc(this))
+            .add_service(security.only(ADVISED, advisor))
+            .add_service(security.only(CLIENTS, runs))
+            .add_service(security.only(CLIENTS, sweeps))
+            .add_service(security.only(CLIENTS, ClusterServer::from_arc(this.clone())))
+            .add_service(security.only(CLIENTS, RegistryServer::from_arc(this.clone())))
+            .add_service(security.only(&[Role::Worker], MembershipServer::from_arc(this)))
     }
 
     /// Answers with the messages that `produce` sends, and then its error if it has one. The

@@ -133,6 +133,7 @@ mod tests {
             catalog: Catalog::new().with::<Leaky>(),
             format: Format::Json,
             coordinator: None,
+            credentials: None,
             data: None,
         };
         let check = |end| {

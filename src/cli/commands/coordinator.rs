@@ -12,12 +12,17 @@ pub struct Args {
     /// Where to listen; port 0 takes a free one
     #[arg(long, value_name = "HOST:PORT", default_value = "127.0.0.1:7070")]
     listen: String,
+
+    /// Allow listening beyond loopback without credentials, open to whoever can connect
+    #[arg(long)]
+    insecure: bool,
 }
 
 pub fn run(session: &Session, args: Args) -> Result<(), Error> {
     log_to_stderr();
     let mut options = Options::new(Data::Exclusive(session.data_folder()?));
     options.listen = args.listen;
+    options.security = session.security(args.insecure)?;
     block_on(&mut Builder::new_multi_thread(), async {
         let stop = stop_signal()?;
         let coordinator = Coordinator::start(session.catalog.clone(), options).await?;

@@ -27,6 +27,7 @@ pub fn run(session: &Session) -> Result<(), Error> {
         catalog: session.catalog.clone(),
         format: session.format,
         coordinator: None,
+        credentials: None,
         data: Some(folder.path().to_owned()),
     };
     // The sweep does not time this one.

@@ -2,6 +2,7 @@
 
 mod check;
 mod coordinator;
+mod credentials;
 mod demo;
 mod models;
 mod profile;
@@ -35,6 +36,8 @@ pub enum Command {
     Weights(weights::Args),
     /// Ask the active network for a scenario's fastest configuration
     Recommend(recommend::Args),
+    /// Make a cluster's credentials, a folder per role
+    Credentials(credentials::Args),
     /// Serve runs, sweeps, the registry and recommendations over gRPC
     Coordinator(coordinator::Args),
     /// Join a coordinator and host a share of its runs
@@ -59,6 +62,7 @@ impl Command {
             Self::Profile(args) => profile::run(session, args),
             Self::Weights(args) => weights::run(session, args),
             Self::Recommend(args) => recommend::run(session, args),
+            Self::Credentials(args) => credentials::run(session, args),
             Self::Coordinator(args) => coordinator::run(session, args),
             Self::Worker(args) => worker::run(session, args),
             Self::Status => status::run(session),

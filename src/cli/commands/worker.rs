@@ -16,6 +16,10 @@ pub struct Args {
     #[arg(long, value_name = "HOST:PORT", default_value = "127.0.0.1:0")]
     listen: String,
 
+    /// Allow listening beyond loopback without credentials, open to whoever can connect
+    #[arg(long)]
+    insecure: bool,
+
     /// Where the coordinator and other workers reach this one [default: where it listens]
     #[arg(long, value_name = "HOST:PORT")]
     advertise: Option<String>,
@@ -39,6 +43,7 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
     })?;
     let mut options = Options::new(coordinator);
     options.listen = args.listen;
+    options.security = session.security(args.insecure)?;
     options.advertise = args.advertise;
     options.threads = args.threads;
     options.name = args.name;
