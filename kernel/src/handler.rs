@@ -73,7 +73,7 @@ impl Rules {
     pub fn stop_bound(&self, key: Key) -> Key {
         match self.lookahead {
             0 => Key::start_of(key.time, key.generation() + 1),
-            lookahead => Key::start_of(key.time.saturating_add(lookahead), 0),
+            lookahead => key.window_end(lookahead),
         }
     }
 }

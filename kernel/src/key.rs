@@ -79,6 +79,11 @@ impl Key {
         }
     }
 
+    /// The bound just below every event that is `ticks` or more later than this one.
+    pub fn window_end(self, ticks: u64) -> Self {
+        Self::start_of(self.time.saturating_add(ticks), 0)
+    }
+
     /// The bound just above this event.
     pub fn successor(self) -> Self {
         Self {

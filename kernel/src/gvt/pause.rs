@@ -49,7 +49,7 @@ impl Pause {
     pub fn next(&mut self, gvt: Key, nothing_sent: bool) -> Stage {
         self.stage = match self.stage {
             Stage::Run if std::mem::take(&mut self.requested) => {
-                Stage::PauseAt(gvt.max(Key::start_of(gvt.time.saturating_add(self.margin), 0)))
+                Stage::PauseAt(gvt.max(gvt.window_end(self.margin)))
             }
             Stage::PauseAt(key) if self.last_gvt >= key && nothing_sent => Stage::SaveAt(key),
             Stage::SaveAt(_) => Stage::Run,

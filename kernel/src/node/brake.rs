@@ -54,7 +54,7 @@ impl Brake {
         if self.rounds_left == 0 || settled_gvt == Key::MAX {
             return Key::MAX;
         }
-        let window_end = Key::start_of(settled_gvt.time.saturating_add(lookahead), 0);
+        let window_end = settled_gvt.window_end(lookahead);
         window_end.max(settled_gvt.successor())
     }
 }

@@ -27,7 +27,7 @@ use self::{
 };
 use crate::{
     checkpoint::Piece,
-    configuration::{Configuration, Scheme},
+    configuration::Configuration,
     event::{Antimessage, Tag},
     gvt::{LEADER, Leader, Ledger, Report, Stage},
     handler::{Handler, Rules},
@@ -126,11 +126,7 @@ impl<M: Model> Node<M> {
         let partition = Partition::new(rules.objects, &layout);
         let policy = scheme::policy(configuration, rules.lookahead);
         let optimistic = policy.is_optimistic();
-        let margin = if configuration.scheme == Scheme::Buckets {
-            rules.lookahead
-        } else {
-            0
-        };
+        let margin = policy.irrevocable_ticks();
         Self {
             id,
             phase: Phase::Populating,

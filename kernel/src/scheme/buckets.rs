@@ -3,7 +3,6 @@
 //! Whatever another node sends from inside the window lands beyond it, so nothing is ever undone.
 
 use super::{Permit, Policy, View};
-use crate::key::Key;
 
 pub(super) struct Buckets {
     pub lookahead: u64,
@@ -14,9 +13,13 @@ impl Policy for Buckets {
         false
     }
 
+    fn irrevocable_ticks(&self) -> u64 {
+        self.lookahead
+    }
+
     fn permit(&self, view: &View) -> Permit {
         Permit {
-            before: Key::start_of(view.settled_gvt.time.saturating_add(self.lookahead), 0),
+            before: view.settled_gvt.window_end(self.lookahead),
             ..Permit::FREE
         }
     }

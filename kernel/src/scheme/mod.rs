@@ -88,6 +88,11 @@ pub(crate) trait Policy: Send {
     /// Whether events may run before they are known to be safe, so that state must be saved.
     fn is_optimistic(&self) -> bool;
 
+    /// How far past a verdict's GVT a node may run events that it cannot undo.
+    fn irrevocable_ticks(&self) -> u64 {
+        0
+    }
+
     fn permit(&self, view: &View) -> Permit;
 
     fn wants_gvt(&self, view: &View) -> bool;
