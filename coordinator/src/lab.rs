@@ -7,7 +7,12 @@ use tonic::Status;
 use warpwise_kernel::{Catalog, Scenario, Simulation};
 use warpwise_proto::convert::invalid;
 
-use crate::{actor, membership::Membership, store::Store, trainer::Trainer};
+use crate::{
+    actor,
+    membership::{Member, Membership},
+    store::Store,
+    trainer::Trainer,
+};
 
 /// How often a waiting trial looks whether the machines have gone quiet.
 const QUIET_POLL: Duration = Duration::from_millis(20);
@@ -49,6 +54,11 @@ impl Floor {
     /// Waits for the current trial, if there is one.
     pub(crate) async fn share(&self) -> OwnedRwLockReadGuard<()> {
         Arc::clone(&self.0).read_owned().await
+    }
+
+    /// For untimed work on the machines of `team`.
+    pub(crate) async fn share_with(&self, _team: &[Arc<Member>]) -> OwnedRwLockReadGuard<()> {
+        self.share().await
     }
 
     /// Waits until nothing else runs. It polls, because a queued writer would make every later

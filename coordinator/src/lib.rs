@@ -21,6 +21,7 @@ mod lab;
 mod membership;
 mod recovery;
 mod replicate;
+mod request;
 mod run;
 mod service;
 mod store;

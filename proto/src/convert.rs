@@ -44,6 +44,12 @@ pub fn is_loss(status: &Status) -> bool {
     status.metadata().contains_key(LOSS_KEY)
 }
 
+/// A request's `scenario`, which it must have.
+pub fn required(scenario: Option<v1::Scenario>) -> Result<Scenario, Status> {
+    let scenario = scenario.ok_or_else(|| invalid("the request has no `scenario`"))?;
+    Ok(scenario.into())
+}
+
 /// Checks a request's `checkpoint_every_s`. `None` if it asks for no checkpoints.
 pub fn checkpoint_every(seconds: Option<f64>) -> Result<Option<Duration>, Status> {
     let Some(seconds) = seconds else {

@@ -7,11 +7,13 @@
 mod client;
 pub mod convert;
 mod credentials;
+mod machine;
 mod security;
 pub mod transport;
 
 pub use client::Client;
 pub use credentials::{Credentials, CredentialsError, Role};
+pub use machine::this_machine;
 pub use security::{Gate, Security};
 pub use transport::{ConnectError, ListenError};
 

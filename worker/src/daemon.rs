@@ -28,6 +28,8 @@ pub struct Options {
     pub threads: Option<u32>,
     /// Its name in status and messages. By default the coordinator picks `worker-N`.
     pub name: Option<String>,
+    /// Workers with the same value count as one machine. By default it is detected.
+    pub machine: Option<String>,
     /// How its connections are protected. By default it listens only on loopback.
     pub security: Security,
 }
@@ -41,6 +43,7 @@ impl Options {
             advertise: None,
             threads: None,
             name: None,
+            machine: None,
             security: Security::default(),
         }
     }
@@ -95,7 +98,7 @@ impl Worker {
     pub async fn start(catalog: Catalog, options: Options) -> Result<Self, Error> {
         let security = options.security;
         let (incoming, address) = security.listen(Role::Worker, &options.listen).await?;
-        let hardware = hardware::measure();
+        let hardware = hardware::measure(options.machine);
         let info = WorkerInfo {
             name: options.name.unwrap_or_default(),
             address: advertised(options.advertise, address)?,

@@ -1,17 +1,12 @@
 //! Measures the machine that this worker runs on.
 
-use std::{
-    fs,
-    hash::{DefaultHasher, Hash, Hasher},
-    num::NonZero,
-    thread,
-};
+use std::{num::NonZero, thread};
 
 use sysinfo::{CpuRefreshKind, MemoryRefreshKind, RefreshKind, System};
-use warpwise_proto::v1::Hardware;
+use warpwise_proto::{this_machine, v1::Hardware};
 
 /// The cores and memory are those that this process may use, which a container may limit.
-pub(crate) fn measure() -> Hardware {
+pub(crate) fn measure(machine: Option<String>) -> Hardware {
     let system = System::new_with_specifics(
         RefreshKind::nothing()
             .with_cpu(CpuRefreshKind::nothing().with_frequency())
@@ -22,21 +17,10 @@ pub(crate) fn measure() -> Hardware {
     let limit = system.cgroup_limits().map(|limits| limits.total_memory);
     let cores = thread::available_parallelism().map_or(1, NonZero::get);
     Hardware {
-        machine: machine(),
+        machine: machine.unwrap_or_else(this_machine),
         cpu: cpus.first().map_or("", |cpu| cpu.brand()).trim().to_owned(),
         cores: cores as u32,
         ghz: mhz as f64 / 1e3,
         ram_bytes: system.total_memory().min(limit.unwrap_or(u64::MAX)),
     }
-}
-
-/// Linux's boot id is the same in every container of a machine, whose host names differ. It is
-/// hashed because it ends up in exported trials.
-fn machine() -> String {
-    let identity = fs::read_to_string("/proc/sys/kernel/random/boot_id")
-        .ok()
-        .or_else(System::host_name);
-    let mut hasher = DefaultHasher::new();
-    identity.hash(&mut hasher);
-    format!("{:016x}", hasher.finish())
 }

@@ -2,24 +2,20 @@
 
 use tonic::{Request, Response, Status};
 use warpwise_advisor::{Limit, limits};
-use warpwise_kernel::Scenario;
 use warpwise_proto::{
-    convert::{self, invalid},
+    convert::{self, invalid, required},
     v1::{
         self, ProfileRequest, ProfileResponse, RecommendRequest, Recommendation, ReplicateRequest,
-        Replication, RunEvent, RunRequest, RunStarted, advisor_server::Advisor,
-        recommend_request::Question, run_event::Event, runs_server::Runs,
+        Replication, RunEvent, RunRequest, advisor_server::Advisor, recommend_request::Question,
+        runs_server::Runs,
     },
 };
 
 use super::{Reply, Service, Stream};
 use crate::{
-    actor::Outlet,
     advice::{self, Study, Versioned},
-    lab::Lab,
-    recovery,
     replicate::replicate,
-    run::Order,
+    request::run,
 };
 
 #[tonic::async_trait]
@@ -95,60 +91,4 @@ impl Advisor for Service {
         };
         recommendation.map(Response::new)
     }
-}
-
-async fn run(lab: Lab, request: RunRequest, client: Outlet<RunEvent>) -> Result<(), Status> {
-    let scenario = required(request.scenario)?;
-    let link_delay = convert::link_delay(request.link_delay_s)?;
-    let every = convert::checkpoint_every(request.checkpoint_every_s)?;
-    let simulation = lab.load(scenario.clone()).await?;
-
-    let mut wanted = request.configuration.unwrap_or_default();
-    let mut table = request.placement_table;
-    let mut recommendation = None;
-    if convert::scheme(wanted.scheme)?.is_none() {
-        let fixed = wanted.layout.unwrap_or_default();
-        let advice = advice::recommend(&lab, simulation.clone(), fixed, &table, link_delay).await?;
-        let best = advice.best.unwrap_or_default();
-        if best.placement() != v1::Placement::File {
-            table.clear();
-        }
-        wanted.scheme = best.scheme;
-        wanted.layout = Some(v1::Layout {
-            workers: Some(best.workers),
-            threads: Some(best.threads),
-            placement: best.placement,
-        });
-        recommendation = Some(advice);
-    }
-    let configuration = wanted.resolve(&table, simulation.default_placement())?;
-    simulation.check(&configuration).map_err(invalid)?;
-
-    let _untimed = lab.floor.share().await;
-    let team = lab
-        .membership
-        .team(configuration.layout.workers as usize)
-        .await?;
-    let order = Order {
-        catalog: &lab.catalog,
-        scenario: &scenario,
-        simulation: &simulation,
-        configuration: &configuration,
-        link_delay,
-        records: request.records,
-        team: &team,
-    };
-    let started = RunStarted {
-        recommendation,
-        end: Some(simulation.end()),
-        ..RunStarted::default()
-    };
-    let outcome = recovery::run(&lab.membership, order, every, started, &client).await?;
-    let event = Some(Event::Outcome(outcome));
-    client.send(RunEvent { event }).await
-}
-
-fn required(scenario: Option<v1::Scenario>) -> Result<Scenario, Status> {
-    let scenario = scenario.ok_or_else(|| invalid("the request has no `scenario`"))?;
-    Ok(scenario.into())
 }

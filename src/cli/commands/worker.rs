@@ -32,6 +32,11 @@ pub struct Args {
     #[arg(long)]
     name: Option<String>,
 
+    /// Workers with the same value never time trials at once; set it for virtual machines that
+    /// share a host [default: detected]
+    #[arg(long, value_name = "NAME")]
+    machine: Option<String>,
+
     /// Belong to the parent process: keep quiet, and live exactly as long as stdin is open
     #[arg(long, hide = true)]
     attached: bool,
@@ -47,6 +52,7 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
     options.advertise = args.advertise;
     options.threads = args.threads;
     options.name = args.name;
+    options.machine = args.machine;
     if args.attached {
         exit_when_stdin_closes();
     } else {
