@@ -7,4 +7,5 @@ mod proxy;
 mod rig;
 mod ring;
 mod runs;
+mod sweep_faults;
 mod sweeps;
