@@ -7,6 +7,7 @@ mod error;
 mod files;
 mod flags;
 mod interval;
+mod logging;
 mod output;
 mod progress;
 mod session;
@@ -20,6 +21,7 @@ use clap::Parser;
 use warpwise_kernel::Catalog;
 
 use commands::Command;
+use logging::Logging;
 use output::Format;
 use session::Session;
 
@@ -66,6 +68,9 @@ struct Cli {
         value_name = "DIR"
     )]
     data: Option<PathBuf>,
+
+    #[command(flatten)]
+    logging: Logging,
 }
 
 /// Runs the whole `warpwise` command line, coordinator and worker included, over the models of
@@ -75,9 +80,11 @@ struct Cli {
 /// running the same executable again.
 pub fn main(catalog: Catalog) -> ExitCode {
     let cli = Cli::parse();
+    cli.logging.start_if_asked();
     let session = Session {
         catalog,
         format: if cli.json { Format::Json } else { Format::Text },
+        logging: cli.logging,
         coordinator: cli.coordinator.filter(|address| !address.is_empty()),
         credentials: cli
             .credentials
@@ -87,5 +94,5 @@ pub fn main(catalog: Catalog) -> ExitCode {
     };
     cli.command
         .run(&session)
-        .map_or_else(error::Error::report, |()| ExitCode::SUCCESS)
+        .map_or_else(|error| cli.logging.report(error), |()| ExitCode::SUCCESS)
 }

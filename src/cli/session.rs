@@ -11,11 +11,13 @@ use warpwise_proto::{Client, Credentials, Security};
 
 use super::cluster::LocalCluster;
 use super::error::Error;
+use super::logging::Logging;
 use super::output::{Format, note};
 
 pub struct Session {
     pub catalog: Catalog,
     pub format: Format,
+    pub logging: Logging,
     pub coordinator: Option<String>,
     pub credentials: Option<PathBuf>,
     pub data: Option<PathBuf>,
@@ -134,14 +136,4 @@ async fn until<T>(
         () = stop => Err(Error::Interrupted),
         result = work => result,
     }
-}
-
-/// Sends a daemon's log to stderr.
-pub fn log_to_stderr() {
-    // A program that has set up its own logging keeps it.
-    let _ = tracing_subscriber::fmt()
-        .with_writer(io::stderr)
-        .with_target(false)
-        .log_internal_errors(false)
-        .try_init();
 }

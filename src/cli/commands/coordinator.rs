@@ -5,7 +5,7 @@ use tokio::runtime::Builder;
 use warpwise_coordinator::{Coordinator, Data, Options};
 
 use crate::cli::error::Error;
-use crate::cli::session::{Session, block_on, log_to_stderr, stop_signal};
+use crate::cli::session::{Session, block_on, stop_signal};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -19,7 +19,7 @@ pub struct Args {
 }
 
 pub fn run(session: &Session, args: Args) -> Result<(), Error> {
-    log_to_stderr();
+    session.logging.start();
     let mut options = Options::new(Data::Exclusive(session.data_folder()?));
     options.listen = args.listen;
     options.security = session.security(args.insecure)?;

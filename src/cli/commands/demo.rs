@@ -26,6 +26,7 @@ pub fn run(session: &Session) -> Result<(), Error> {
     let session = Session {
         catalog: session.catalog.clone(),
         format: session.format,
+        logging: session.logging,
         coordinator: None,
         credentials: None,
         data: Some(folder.path().to_owned()),

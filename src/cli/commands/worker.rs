@@ -7,7 +7,7 @@ use tokio::runtime::Builder;
 use warpwise_worker::{Options, Worker};
 
 use crate::cli::error::Error;
-use crate::cli::session::{Session, block_on, log_to_stderr, stop_signal};
+use crate::cli::session::{Session, block_on, stop_signal};
 use crate::cli::values;
 
 #[derive(clap::Args)]
@@ -56,7 +56,7 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
     if args.attached {
         exit_when_stdin_closes();
     } else {
-        log_to_stderr();
+        session.logging.start();
     }
     block_on(&mut Builder::new_current_thread(), async {
         let stop = stop_signal()?;
