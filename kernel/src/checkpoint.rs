@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::{
+    decode::{self, MOST_COUNTED},
     input::InputError,
     key::Key,
     outcome::{Halt, RunError},
@@ -43,7 +44,14 @@ impl Piece {
 
     /// Reads what [`Self::encode`] wrote.
     pub fn decode(bytes: &[u8]) -> Result<Self, RunError> {
-        postcard::from_bytes(bytes).map_err(|_| RunError::Corrupt("a piece of a checkpoint"))
+        decode::whole(bytes).ok_or(RunError::Corrupt("a piece of a checkpoint"))
+    }
+
+    /// A failure ends the run as it commits, so the only halt that is ever saved is a stop to come.
+    fn is_sound(&self) -> bool {
+        let is_to_come =
+            |halt: &Halt| halt.failure.is_none() && halt.cause < self.gvt && self.gvt <= halt.bound;
+        self.halt.iter().all(is_to_come)
     }
 }
 
@@ -58,8 +66,10 @@ impl Checkpoint {
         let fits = |(node, piece): (u32, &Piece)| {
             (piece.node, piece.nodes as usize) == (node, pieces.len())
                 && (piece.scenario, piece.gvt) == (pieces[0].scenario, pieces[0].gvt)
+                && piece.is_sound()
         };
-        if pieces.is_empty() || !(0..).zip(&pieces).all(fits) {
+        let committed: u128 = pieces.iter().map(|piece| u128::from(piece.committed)).sum();
+        if pieces.is_empty() || !(0..).zip(&pieces).all(fits) || committed >= MOST_COUNTED.into() {
             return Err(InputError::new("the pieces do not make up one checkpoint"));
         }
         Ok(Self(pieces.into()))
@@ -67,14 +77,7 @@ impl Checkpoint {
 
     /// The stored form, which has a version and a checksum.
     pub fn to_bytes(&self) -> Vec<u8> {
-        let body = postcard::to_stdvec(self.pieces()).expect("plain data serializes");
-        [
-            MAGIC,
-            &VERSION.to_le_bytes()[..],
-            &xxh3_64(&body).to_le_bytes(),
-            &body,
-        ]
-        .concat()
+        seal(&postcard::to_stdvec(self.pieces()).expect("plain data serializes"))
     }
 
     /// Reads the stored form, and refuses it if it is cut short or changed.
@@ -96,20 +99,24 @@ impl Checkpoint {
         if u64::from_le_bytes(*checksum) != xxh3_64(body) {
             return Err(damaged());
         }
-        Self::assemble(postcard::from_bytes(body).map_err(|_| damaged())?)
+        Self::assemble(decode::whole(body).ok_or_else(damaged)?)
     }
 
     /// The events that the run had committed.
     pub fn committed(&self) -> u64 {
-        self.0
-            .iter()
-            .fold(0, |total, piece| total.saturating_add(piece.committed))
+        self.0.iter().map(|piece| piece.committed).sum()
     }
 
     /// There is at least one.
     pub(crate) fn pieces(&self) -> &[Piece] {
         &self.0
     }
+}
+
+/// Puts the header of the stored form before `body`.
+pub(crate) fn seal(body: &[u8]) -> Vec<u8> {
+    let (version, checksum) = (VERSION.to_le_bytes(), xxh3_64(body).to_le_bytes());
+    [MAGIC, &version[..], &checksum, body].concat()
 }
 
 impl fmt::Debug for Checkpoint {

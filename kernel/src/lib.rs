@@ -63,7 +63,10 @@
 mod audit;
 mod checkpoint;
 mod configuration;
+mod decode;
 mod event;
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
 mod gvt;
 mod handler;
 #[cfg(test)]

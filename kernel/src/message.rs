@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::{
+    decode,
     event::{Antimessage, Envelope},
     gvt::{Poll, Report, Verdict},
 };
@@ -18,6 +19,8 @@ pub(crate) enum Message<E> {
 /// Events and antimessages for one node, applied together.
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Batch<E> {
+    #[serde(deserialize_with = "decode::bounded::<E, _, _>")]
+    #[serde(bound(deserialize = "E: Deserialize<'de>"))]
     pub events: Vec<Envelope<E>>,
     pub antimessages: Vec<Antimessage>,
 }

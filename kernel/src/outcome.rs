@@ -1,11 +1,12 @@
 //! How a run ends: its answer, its statistics, or why it failed.
 
-use std::fmt;
+use std::{fmt, time::Duration};
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use crate::{
+    decode,
     input::InputError,
     key::{Key, ObjectId},
     model::Summary,
@@ -93,15 +94,15 @@ impl Statistics {
 
     /// Adds the counts of other nodes of the same run.
     pub fn merge(&mut self, other: &Self) {
-        self.processed += other.processed;
-        self.rolled_back += other.rolled_back;
-        self.rollbacks += other.rollbacks;
-        self.messages += other.messages;
-        self.antimessages += other.antimessages;
-        self.held += other.held;
-        self.halts += other.halts;
+        self.processed = self.processed.saturating_add(other.processed);
+        self.rolled_back = self.rolled_back.saturating_add(other.rolled_back);
+        self.rollbacks = self.rollbacks.saturating_add(other.rollbacks);
+        self.messages = self.messages.saturating_add(other.messages);
+        self.antimessages = self.antimessages.saturating_add(other.antimessages);
+        self.held = self.held.saturating_add(other.held);
+        self.halts = self.halts.saturating_add(other.halts);
         self.most_ahead = self.most_ahead.max(other.most_ahead);
-        self.gvt_rounds += other.gvt_rounds;
+        self.gvt_rounds = self.gvt_rounds.saturating_add(other.gvt_rounds);
     }
 }
 
@@ -189,7 +190,9 @@ impl Part {
 
     /// Reads what [`Self::encode`] wrote.
     pub fn decode(bytes: &[u8]) -> Result<Self, RunError> {
-        postcard::from_bytes(bytes).map_err(|_| RunError::Corrupt("a worker's result"))
+        decode::whole(bytes)
+            .filter(|part: &Self| Duration::try_from_secs_f64(part.wall_s).is_ok())
+            .ok_or(RunError::Corrupt("a worker's result"))
     }
 
     pub(crate) fn merge(mut self, other: Self) -> Self {

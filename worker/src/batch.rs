@@ -16,6 +16,10 @@ use warpwise_proto::{
 
 /// An upper bound on what a frame takes on the wire beside its bytes.
 const FRAME_OVERHEAD: usize = 32;
+/// The most that one node may send another at once.
+const MOST_FRAME_BYTES: usize = 1 << 30;
+/// A node that no run has.
+pub(crate) const NOWHERE: u32 = u32::MAX;
 
 /// What a link can be asked to send.
 pub(crate) enum Outgoing {
@@ -95,24 +99,71 @@ impl Stream for Batches {
     }
 }
 
-/// Joins the pieces of frames that [`Batches`] cut.
-#[derive(Default)]
+/// Joins the pieces of frames that [`Batches`] cut, and holds no more than one frame's limit.
 pub(crate) struct Reassembly {
+    limit: usize,
     partial: Option<Frame>,
+    /// Whether the pieces to come are the rest of a refused frame.
+    skipping: bool,
+}
+
+impl Default for Reassembly {
+    fn default() -> Self {
+        Self::with_limit(MOST_FRAME_BYTES)
+    }
 }
 
 impl Reassembly {
-    /// Takes the link's next piece, and returns the frame that it completes.
-    pub(crate) fn push(&mut self, mut piece: Frame) -> Option<Frame> {
-        if let Some(mut head) = self.partial.take() {
-            head.bytes.append(&mut piece.bytes);
-            piece.bytes = head.bytes;
+    pub(crate) fn with_limit(limit: usize) -> Self {
+        Self {
+            limit,
+            partial: None,
+            skipping: false,
         }
-        if piece.continued {
-            self.partial = Some(piece);
+    }
+
+    /// Takes the link's next piece, and returns the frame that it completes.
+    ///
+    /// A frame that is too large, or whose pieces disagree, comes out empty and for [`NOWHERE`].
+    /// That fails its run, which would otherwise wait for it, and spares the link's other runs.
+    pub(crate) fn push(&mut self, piece: Frame) -> Option<Frame> {
+        if self.skipping {
+            self.skipping = piece.continued;
             return None;
         }
-        Some(piece)
+        let frame = match self.partial.take() {
+            None if piece.bytes.len() > self.limit => return self.refuse(piece.run, &piece),
+            None => piece,
+            Some(mut head) => {
+                let size = head.bytes.len() + piece.bytes.len();
+                if size > self.limit || (head.run, head.node) != (piece.run, piece.node) {
+                    return self.refuse(head.run, &piece);
+                }
+                if size > head.bytes.capacity() {
+                    let room = (2 * size).min(self.limit) - head.bytes.len();
+                    head.bytes.reserve_exact(room);
+                }
+                head.bytes.extend_from_slice(&piece.bytes);
+                head.continued = piece.continued;
+                head
+            }
+        };
+        if frame.continued {
+            self.partial = Some(frame);
+            return None;
+        }
+        Some(frame)
+    }
+
+    fn refuse(&mut self, run: u64, last: &Frame) -> Option<Frame> {
+        let limit_bytes = self.limit;
+        tracing::warn!(run, limit_bytes, "refused an oversized or mixed-up frame");
+        self.skipping = last.continued;
+        Some(Frame {
+            run,
+            node: NOWHERE,
+            ..Frame::default()
+        })
     }
 }
 
@@ -163,5 +214,41 @@ mod tests {
         let pieces = batches.into_iter().flat_map(|batch| batch.frames);
         let received: Vec<_> = pieces.filter_map(|piece| reassembly.push(piece)).collect();
         assert!(received == sent);
+    }
+
+    fn piece(run: u64, size: usize, continued: bool) -> Frame {
+        Frame {
+            run,
+            node: 0,
+            bytes: vec![7; size],
+            continued,
+        }
+    }
+
+    #[test]
+    fn a_frame_without_end_fails_its_run_once_and_is_not_kept() {
+        let mut reassembly = Reassembly::with_limit(1000);
+        let mut out = Vec::new();
+        for _ in 0..100 {
+            out.extend(reassembly.push(piece(1, 300, true)));
+            let held = reassembly.partial.as_ref();
+            assert!(held.is_none_or(|frame| frame.bytes.capacity() <= 1000));
+        }
+        let rest = [(1, 1, false), (2, 999, true), (2, 1, false)];
+        out.extend(
+            rest.map(|(run, size, more)| reassembly.push(piece(run, size, more)))
+                .into_iter()
+                .flatten(),
+        );
+        assert_eq!((out[0].run, out[0].node), (1, NOWHERE));
+        assert_eq!(out[1..], [piece(2, 1000, false)]);
+    }
+
+    #[test]
+    fn the_bytes_of_one_run_never_reach_another() {
+        let mut reassembly = Reassembly::default();
+        assert_eq!(reassembly.push(piece(1, 5, true)), None);
+        let out = reassembly.push(piece(2, 5, false)).unwrap();
+        assert_eq!((out.run, out.node, out.bytes.len()), (1, NOWHERE, 0));
     }
 }

@@ -16,6 +16,8 @@
 mod batch;
 mod daemon;
 mod delay;
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
 mod hardware;
 mod link;
 mod service;

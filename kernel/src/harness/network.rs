@@ -16,7 +16,7 @@ use crate::{
     message::Message,
     node::{Node, Pace, Step},
     placement::NodeId,
-    records::RecordMerge,
+    records::{RecordBatch, RecordMerge},
 };
 
 /// Far more turns than any test needs: a run that gets here is going round in circles.
@@ -177,7 +177,7 @@ impl<M: Model> Network<M> {
             interrupt: &AtomicBool::new(self.rng.chance(0.1)),
         };
         host.last = host.node.step(pace)?;
-        let batch = host.node.records().take();
+        let batch = RecordBatch::decode(&host.node.records().take().encode())?;
         self.records.push_str(self.merge.push(index, batch).csv());
         self.pieces.extend(host.node.take_saved().transpose()?);
         for (to, message) in host.node.transmits().collect::<Vec<_>>() {

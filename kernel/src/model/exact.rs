@@ -3,14 +3,24 @@
 //! Nodes add up different subsets of the objects under different layouts. Keeping each sum exact
 //! (Shewchuk, 1997) and rounding once makes a summary the same under all of them.
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, de::Error};
+
+/// Parts do not overlap, and all the finite `f64`s together span this many bits.
+const MOST_PARTS: usize = 2098;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct ExactSum {
     /// Non-overlapping parts in ascending magnitude.
+    #[serde(deserialize_with = "few_parts")]
     parts: Vec<f64>,
     /// The sum of the terms that are infinite or NaN.
     wild: f64,
+}
+
+/// Every addition goes through all the parts, so their number must stay bounded.
+fn few_parts<'de, D: Deserializer<'de>>(source: D) -> Result<Vec<f64>, D::Error> {
+    let parts = Some(Vec::deserialize(source)?).filter(|parts| parts.len() <= MOST_PARTS);
+    parts.ok_or_else(|| D::Error::custom("a sum has too many parts"))
 }
 
 /// The rounded sum and its exact error.

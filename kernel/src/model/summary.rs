@@ -48,7 +48,7 @@ impl Moments {
     }
 
     fn merge(&mut self, other: &Self) {
-        self.count += other.count;
+        self.count = self.count.saturating_add(other.count);
         self.sum.merge(&other.sum);
         self.squares.merge(&other.squares);
         (self.min, self.max) = (self.min.min(other.min), self.max.max(other.max));
@@ -82,7 +82,7 @@ impl Measure {
                 a.counts
                     .iter_mut()
                     .zip(&b.counts)
-                    .for_each(|(a, b)| *a += b);
+                    .for_each(|(a, b)| *a = a.saturating_add(*b));
             }
             _ => *self = Self::Mixed,
         }

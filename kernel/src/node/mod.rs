@@ -3,6 +3,7 @@
 //! A node is a state machine with no I/O and no clock. Its driver feeds it messages with
 //! [`Node::receive`], lets it work with [`Node::step`], and carries away [`Node::transmits`].
 
+mod admit;
 mod brake;
 mod commit;
 mod execute;
@@ -174,22 +175,6 @@ impl<M: Model> Node<M> {
         &self.statistics
     }
 
-    /// Whether a message from outside the process names only things that exist here.
-    pub fn admits(&self, message: &Message<M::Event>) -> bool {
-        let slots = self.partition.slots(self.id);
-        match message {
-            Message::Batch { batch, .. } => {
-                batch.events.iter().all(|event| event.slot < slots)
-                    && batch.antimessages.iter().all(|anti| anti.slot < slots)
-            }
-            Message::Report(report) => {
-                let mut nodes = report.sent.iter().map(|(to, _)| to).chain([&report.from]);
-                self.leader.is_some() && nodes.all(|node| node.0 < self.partition.nodes())
-            }
-            Message::Poll(_) | Message::Verdict(_) => true,
-        }
-    }
-
     pub fn receive(&mut self, message: Message<M::Event>) {
         match message {
             _ if self.phase == Phase::Finished => {}
@@ -250,6 +235,7 @@ impl<M: Model> Node<M> {
     }
 
     fn run_slice(&mut self, pace: Pace) -> Result<usize, RunError> {
+        self.check_gvt()?;
         let mut permit = self.make_room()?;
         permit.events = permit.events.min(pace.slice);
         if !permit.hold {

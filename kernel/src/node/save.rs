@@ -7,6 +7,7 @@ use serde::{Serialize, de::DeserializeOwned};
 use super::Node;
 use crate::{
     checkpoint::{Checkpoint, Piece},
+    decode::{self, MOST_COUNTED},
     event::Envelope,
     input::InputError,
     key::{Key, ObjectId},
@@ -27,17 +28,19 @@ fn misfit() -> RunError {
     InputError::new("the checkpoint does not fit this build of the model").into()
 }
 
+fn require(fits: bool) -> Result<(), RunError> {
+    fits.then_some(()).ok_or_else(misfit)
+}
+
 fn read_all<T: DeserializeOwned>(mut bytes: &[u8]) -> impl Iterator<Item = Result<T, RunError>> {
     std::iter::from_fn(move || {
         let rest = Some(mem::take(&mut bytes)).filter(|rest| !rest.is_empty())?;
-        Some(
-            postcard::take_from_bytes(rest)
-                .map_err(|_| misfit())
-                .map(|(item, rest)| {
-                    bytes = rest;
-                    item
-                }),
-        )
+        let mut source = postcard::Deserializer::from_bytes(rest);
+        let item = decode::bounded::<T, T, _>(&mut source).and_then(|item| {
+            bytes = source.finalize()?;
+            Ok(item)
+        });
+        Some(item.map_err(|_| misfit()))
     })
 }
 
@@ -82,12 +85,14 @@ impl<M: Model> Node<M> {
         for piece in checkpoint.pieces() {
             for object in read_all::<(ObjectId, Vitals, M::State)>(&piece.objects) {
                 let (id, vitals, state) = object?;
+                require(vitals.sends < MOST_COUNTED)?;
                 if let Some(slot) = self.slot_of(id)? {
                     objects.push((slot, Object { vitals, state }));
                 }
             }
             for event in read_all::<(Key, ObjectId, M::Event)>(&piece.events) {
                 let (key, target, payload) = event?;
+                require(self.could_be_pending(key, piece.gvt))?;
                 if let Some(slot) = self.slot_of(target)? {
                     self.queue.push(Envelope {
                         key,
@@ -97,21 +102,17 @@ impl<M: Model> Node<M> {
                     });
                 }
             }
+            let objects = self.handler.rules.objects;
+            require(piece.halt.iter().all(|halt| halt.object.0 < objects))?;
             if self.leader.is_some() {
-                self.statistics.processed =
-                    self.statistics.processed.saturating_add(piece.committed);
+                self.statistics.processed += piece.committed;
                 self.output
                     .carry_on(piece.records_digest, piece.halt.clone());
             }
         }
         objects.sort_unstable_by_key(|(slot, _)| *slot);
-        if !objects
-            .iter()
-            .map(|(slot, _)| *slot)
-            .eq(0..self.partition.slots(self.id))
-        {
-            return Err(misfit());
-        }
+        let slots = objects.iter().map(|(slot, _)| *slot);
+        require(slots.eq(0..self.partition.slots(self.id)))?;
         objects
             .into_iter()
             .try_for_each(|(_, object)| self.adopt(object))
@@ -119,9 +120,7 @@ impl<M: Model> Node<M> {
 
     /// `None` if the object is on another node.
     fn slot_of(&self, object: ObjectId) -> Result<Option<u32>, RunError> {
-        if object.0 >= self.handler.rules.objects {
-            return Err(misfit());
-        }
+        require(object.0 < self.handler.rules.objects)?;
         let (node, slot) = self.partition.locate(object);
         Ok((node == self.id).then_some(slot))
     }

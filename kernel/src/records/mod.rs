@@ -10,7 +10,7 @@ use serde_json::Value;
 
 pub(crate) use self::columns::header;
 pub use self::merge::RecordMerge;
-use crate::{input::csv_cell, key::Key, model::Data, outcome::RunError};
+use crate::{decode, input::csv_cell, key::Key, model::Data, outcome::RunError};
 
 /// A stretch of one source's records. Every later record of that source sorts after them.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -50,7 +50,11 @@ impl RecordBatch {
             let rest = lengths.try_fold(batch.csv(), |rest, length| rest.get(length..));
             rest.is_some_and(str::is_empty)
         };
-        let batch = postcard::from_bytes(bytes).ok().filter(is_whole);
+        let is_in_order = |batch: &Self| {
+            let mut keys = batch.lines.iter().map(|(key, _)| *key);
+            keys.clone().is_sorted() && keys.all(|key| key < batch.through)
+        };
+        let batch = decode::whole(bytes).filter(is_whole).filter(is_in_order);
         batch.ok_or(RunError::Corrupt("a batch of records"))
     }
 

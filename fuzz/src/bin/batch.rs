@@ -1,0 +1,10 @@
+#![no_main]
+
+use warpwise_worker::fuzz::{check, seeds};
+
+libfuzzer_sys::fuzz_target!(
+    init: warpwise_fuzz::sow("batch", seeds()),
+    |bytes: &[u8]| {
+        check(bytes);
+    }
+);

@@ -1,0 +1,10 @@
+#![no_main]
+
+use warpwise_kernel::fuzz::PART;
+
+libfuzzer_sys::fuzz_target!(
+    init: warpwise_fuzz::sow("part", (PART.seeds)()),
+    |bytes: &[u8]| {
+        PART.check(bytes);
+    }
+);

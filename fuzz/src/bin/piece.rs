@@ -1,0 +1,10 @@
+#![no_main]
+
+use warpwise_kernel::fuzz::PIECE;
+
+libfuzzer_sys::fuzz_target!(
+    init: warpwise_fuzz::sow("piece", (PIECE.seeds)()),
+    |bytes: &[u8]| {
+        PIECE.check(bytes);
+    }
+);

@@ -1,0 +1,123 @@
+//! A small run whose nodes take turns on one thread, with all their mail in serialized form.
+//!
+//! Unlike the harness's network it assumes nothing of the run, which may have been told lies.
+
+use std::{
+    mem,
+    sync::{Arc, atomic::AtomicBool},
+    time::Duration,
+};
+
+use super::subject::{OBJECTS, Subject};
+use crate::{
+    Configuration, Layout, RunError, Scenario, Scheme, Simulation,
+    checkpoint::{Checkpoint, Piece},
+    handler::Rules,
+    node::{Node, Pace, Step},
+    outcome::Part,
+    placement::NodeId,
+    records::RecordBatch,
+};
+
+pub(super) const NODES: u8 = 3;
+
+pub(super) fn simulation() -> Simulation {
+    Simulation::new::<Subject>(&Scenario::new("subject")).unwrap()
+}
+
+pub(super) struct Bench {
+    nodes: Vec<Node<Subject>>,
+    mail: Vec<Vec<u8>>,
+    pieces: Vec<Piece>,
+    parts: Vec<Option<Part>>,
+    turn: u32,
+}
+
+impl Bench {
+    pub fn new(scheme: Scheme, resume: Option<Checkpoint>) -> Self {
+        let rules = Rules::new(&Subject, &Scenario::new("subject")).unwrap();
+        let rules = Rules { resume, ..rules };
+        let configuration = Configuration::new(scheme, Layout::new(NODES.into(), 1));
+        let nodes = configuration.effective_layout().nodes();
+        let model = Arc::new(Subject);
+        let node = |id| Node::new(id, model.clone(), rules.clone(), &configuration, true);
+        Self {
+            nodes: (0..nodes).map(NodeId).map(node).collect(),
+            mail: vec![Vec::new(); nodes as usize],
+            pieces: Vec::new(),
+            parts: vec![None; nodes as usize],
+            turn: 0,
+        }
+    }
+
+    /// What a node will find at its next turn.
+    pub fn mail(&mut self, node: u8) -> &mut Vec<u8> {
+        &mut self.mail[usize::from(node) % self.nodes.len()]
+    }
+
+    pub fn records(&mut self) -> RecordBatch {
+        self.nodes[0].records().take()
+    }
+
+    /// The pieces of a checkpoint from the middle of the run.
+    pub fn save(mut self) -> Vec<Piece> {
+        self.advance(3 * self.nodes.len() as u32).unwrap();
+        self.nodes[0].request_checkpoint();
+        self.advance(300).unwrap();
+        assert_eq!(self.pieces.len(), self.nodes.len());
+        self.pieces
+    }
+
+    pub fn finish(mut self) -> Vec<Part> {
+        self.advance(1000).unwrap();
+        self.parts.into_iter().map(Option::unwrap).collect()
+    }
+
+    pub fn advance(&mut self, turns: u32) -> Result<(), RunError> {
+        let result = (0..turns).try_for_each(|_| self.take_turn());
+        if let Err(RunError::Broken(why)) = &result {
+            panic!("{why}");
+        }
+        result
+    }
+
+    fn take_turn(&mut self) -> Result<(), RunError> {
+        let index = self.turn as usize % self.nodes.len();
+        self.turn += 1;
+        if self.parts[index].is_some() {
+            return Ok(());
+        }
+        let node = &mut self.nodes[index];
+        let mail = mem::take(&mut self.mail[index]);
+        let mut rest = mail.as_slice();
+        while !rest.is_empty() {
+            let decoded = postcard::take_from_bytes(rest).ok();
+            let admitted = decoded.filter(|(message, _)| node.admits(message));
+            let (message, after) = admitted.ok_or(RunError::Corrupt("a batch of events"))?;
+            node.receive(message);
+            rest = after;
+        }
+        let step = node.step(Pace {
+            slice: 4,
+            now: Duration::from_millis(self.turn.into()),
+            round_spacing: Duration::ZERO,
+            event_ns: 100.0,
+            interrupt: &AtomicBool::new(false),
+            overdue: None,
+        })?;
+        self.pieces.extend(node.take_saved().transpose()?);
+        for (to, message) in node.transmits() {
+            postcard::to_io(&message, &mut self.mail[to.index()]).unwrap();
+        }
+        if step == Step::Finished {
+            let part = node.conclude()?;
+            if let Some(halt) = &part.halt {
+                assert!(halt.object.0 < OBJECTS, "a stranger halted the run");
+                let why = halt.failure.as_deref().unwrap_or_default();
+                assert!(!why.contains(".rs:"), "{why}");
+            }
+            self.parts[index] = Some(part);
+        }
+        Ok(())
+    }
+}
