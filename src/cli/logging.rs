@@ -15,7 +15,7 @@ use super::error::Error;
 /// Libraries that see what goes over the wire, and describe it frame by frame if allowed to.
 const TRANSPORT: [&str; 6] = ["axum", "h2", "hyper", "rustls", "tonic", "tower"];
 
-#[derive(Clone, Copy, clap::Args)]
+#[derive(Clone, Copy, Default, clap::Args)]
 #[command(about = None, long_about = None)]
 pub struct Logging {
     /// How to write the log on stderr
@@ -29,8 +29,9 @@ pub struct Logging {
     log_level: Option<Level>,
 }
 
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
+#[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
 enum LogFormat {
+    #[default]
     Text,
     Json,
 }

@@ -132,6 +132,7 @@ mod tests {
         let session = Session {
             catalog: Catalog::new().with::<Leaky>(),
             format: Format::Json,
+            logging: Default::default(),
             coordinator: None,
             credentials: None,
             data: None,
