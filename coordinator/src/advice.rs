@@ -1,8 +1,15 @@
 //! Brings the advisor what it needs, a pilot run, the live cluster and a stored network, and
 //! turns its answers into messages.
 
-use std::{collections::BTreeMap, sync::Arc, time::Duration};
+use std::{
+    collections::BTreeMap,
+    num::NonZero,
+    sync::{Arc, LazyLock},
+    thread,
+    time::Duration,
+};
 
+use tokio::sync::Semaphore;
 use tonic::Status;
 use warpwise_advisor::{
     self as advisor, Advisor, Candidate, Choice, Cluster, Features, Fixed, Weights, Worker,
@@ -20,6 +27,10 @@ use crate::{
     store::Store,
 };
 
+/// One pilot run to a core. More would only inflate each other's costs and fill the memory.
+static PILOTS: LazyLock<Semaphore> =
+    LazyLock::new(|| Semaphore::new(thread::available_parallelism().map_or(1, NonZero::get)));
+
 /// What the model's source and a pilot run show of one scenario. It holds the pilot's event
 /// graph, so it is not kept for long.
 #[derive(Clone)]
@@ -31,19 +42,25 @@ pub(crate) struct Study {
 
 impl Study {
     pub(crate) async fn of(simulation: Simulation) -> Result<Self, Status> {
+        let core = PILOTS.acquire().await;
         actor::compute(move || {
-            let mut weights = Weights::default();
-            for source in simulation.source() {
-                weights.merge(Weights::parse(source).map_err(status)?);
-            }
-            let profile = simulation.profile().map_err(failed)?;
-            Ok(Self {
-                simulation,
-                profile,
-                weights,
-            })
+            let _core = core;
+            Self::take(simulation)
         })
         .await
+    }
+
+    fn take(simulation: Simulation) -> Result<Self, Status> {
+        let mut weights = Weights::default();
+        for source in simulation.source() {
+            weights.merge(Weights::parse(source).map_err(status)?);
+        }
+        let profile = simulation.profile().map_err(failed)?;
+        Ok(Self {
+            simulation,
+            profile,
+            weights,
+        })
     }
 
     /// Places the objects, which may take another pilot run, and measures the result.
@@ -63,19 +80,29 @@ impl Study {
         })
         .await
     }
+}
 
-    pub(crate) async fn candidates(
-        self,
-        cluster: Cluster,
-        fixed: Fixed,
-    ) -> Result<Vec<Candidate>, Status> {
-        actor::compute(move || {
-            cluster
-                .candidates(&self.simulation, &self.profile, &self.weights, &fixed)
-                .map_err(status)
-        })
-        .await
-    }
+/// Makes a pilot run between trials, and measures the layouts of `cluster` that are worth ranking.
+pub(crate) async fn candidates(
+    lab: &Lab,
+    simulation: Simulation,
+    cluster: Cluster,
+    fixed: Fixed,
+) -> Result<Vec<Candidate>, Status> {
+    let untimed = lab.floor.share().await;
+    let core = PILOTS.acquire().await;
+    actor::compute(move || {
+        // The work goes on if its caller goes away, and so must its claims.
+        let _held = (untimed, core);
+        let Study {
+            simulation,
+            profile,
+            weights,
+        } = Study::take(simulation)?;
+        let candidates = cluster.candidates(&simulation, &profile, &weights, &fixed);
+        candidates.map_err(status)
+    })
+    .await
 }
 
 /// Describes `team`, measuring the links between its members if they have not been yet.
@@ -116,17 +143,15 @@ pub(crate) async fn recommend(
     if fixed.workers.is_none() {
         team = lab.membership.list().await?;
     }
-    let _untimed = lab.floor.share().await;
-    let cluster = cluster(&team, link_delay).await?;
-    let study = Study::of(simulation).await?;
-    let candidates = study.candidates(cluster, fixed).await?;
+    let cluster = lab.cluster(&team, link_delay).await?;
+    let candidates = candidates(lab, simulation, cluster, fixed).await?;
     actor::compute(move || network.rank(&candidates)).await
 }
 
-/// A network from the registry.
+/// A network from the registry. It never changes, so an answer comes from one version alone.
 pub(crate) struct Versioned {
     pub(crate) version: u64,
-    pub(crate) advisor: Advisor,
+    pub(crate) advisor: Arc<Advisor>,
 }
 
 impl Versioned {
@@ -137,8 +162,11 @@ impl Versioned {
                  PLAN.toml`, which trains one",
             )
         })?;
-        let weights = store.ask(move |db| db.weights(version)).await?;
-        let advisor = Advisor::from_bytes(&weights).map_err(status)?;
+        Self::numbered(store, version).await
+    }
+
+    pub(crate) async fn numbered(store: &Store, version: u64) -> Result<Self, Status> {
+        let advisor = store.ask(move |db| db.advisor(version)).await?;
         Ok(Self { version, advisor })
     }
 

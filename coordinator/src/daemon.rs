@@ -9,7 +9,7 @@ use warpwise_proto::{ListenError, Role, Security, transport::Serving};
 
 use crate::{
     lab::Lab,
-    service::Service,
+    service::{Service, Streams},
     store::{Data, Store, StoreError},
     sweep::SweepQueue,
 };
@@ -64,7 +64,7 @@ pub struct Coordinator {
     address: SocketAddr,
     serving: Serving,
     sweeping: JoinHandle<()>,
-    store: Store,
+    pub(crate) store: Store,
 }
 
 impl Coordinator {
@@ -72,15 +72,17 @@ impl Coordinator {
     pub async fn start(catalog: Catalog, options: Options) -> Result<Self, Error> {
         let security = options.security;
         let (incoming, address) = security.listen(Role::Coordinator, &options.listen).await?;
+        let is_daemon = options.data.is_daemon();
         let store = Store::open(options.data).await?;
         let stopping = CancellationToken::new();
-        let lab = Lab::new(Arc::new(catalog), store.clone());
+        let lab = Lab::new(Arc::new(catalog), store.clone(), is_daemon);
         let (sweeps, sweeping) = SweepQueue::spawn(lab.clone(), stopping.clone());
         let service = Service {
             lab,
             sweeps,
             security: security.clone(),
             stopping: stopping.clone(),
+            streams: Streams::default(),
         };
         let server = security.server().add_routes(service.routes().await);
         Ok(Self {
@@ -96,8 +98,8 @@ impl Coordinator {
         self.address
     }
 
-    /// Cancels the runs, fails the unfinished sweeps and keeps their trials, lets the workers go,
-    /// and releases the address and the data folder.
+    /// Cancels the runs, lets the workers go, and releases the address and the data folder.
+    /// Under [`Data::Exclusive`] unfinished sweeps go on at the next start; else they are cancelled.
     pub async fn shutdown(self) {
         self.serving.stop().await;
         let _ = self.sweeping.await;

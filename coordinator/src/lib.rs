@@ -17,6 +17,7 @@
 mod actor;
 mod advice;
 mod daemon;
+mod floor;
 mod lab;
 mod membership;
 mod recovery;

@@ -1,39 +1,46 @@
 //! Independent seeds of one scenario, side by side.
 //!
 //! Each is a sequential run on one thread of one worker, and a thread that is free takes the next
-//! seed. Dropping the work cancels every run, and so does the first failure.
+//! seed. The seeds of a lost worker are run again on the others. Dropping the work cancels every
+//! run, and so does the first failure.
 
 use std::{
-    sync::{
-        Arc,
-        atomic::{AtomicU64, Ordering},
-    },
+    collections::{BTreeSet, VecDeque},
+    sync::Arc,
     time::Duration,
 };
 
-use tokio::task::JoinSet;
+use tokio::{task::JoinSet, time::Instant};
 use tonic::Status;
 use warpwise_kernel::{Configuration, Layout, Placement, Scenario};
 use warpwise_proto::{
-    convert::invalid,
-    v1::{self, ReplicateRequest, Replication},
+    convert::{self, invalid},
+    v1::{self, Outcome, ReplicateRequest, Replication},
 };
 
 use crate::{
     actor::Outlet,
-    lab::Lab,
+    floor::Claim,
+    lab::{LOCAL_PATIENCE, Lab},
     membership::Member,
     run::{Order, Run},
 };
 
 const MAX_REPLICATIONS: u32 = 100_000;
 
-struct Batch {
-    lab: Lab,
-    scenario: Scenario,
-    count: u64,
-    next: AtomicU64,
-    client: Outlet<Replication>,
+/// A seed that loses its worker this often is taken to be what ends them.
+const MOST_LOSSES: u32 = 10;
+
+/// How long a daemon waits for a worker when it has none left.
+const PATIENCE: Duration = Duration::from_secs(60);
+
+/// One thread of one worker.
+#[derive(Clone)]
+struct Lane {
+    member: Arc<Member>,
+    thread: u32,
+    memory: u64,
+    _untimed: Arc<Claim>,
 }
 
 pub(crate) async fn replicate(
@@ -42,13 +49,7 @@ pub(crate) async fn replicate(
     request: ReplicateRequest,
     client: Outlet<Replication>,
 ) -> Result<(), Status> {
-    let ReplicateRequest {
-        replications,
-        workers,
-        threads,
-        memory_bytes,
-        ..
-    } = request;
+    let (replications, workers, threads) = (request.replications, request.workers, request.threads);
     if !(1..=MAX_REPLICATIONS).contains(&replications) {
         return Err(invalid(format!(
             "`replications` is {replications}: give 1 to {MAX_REPLICATIONS}"
@@ -64,84 +65,125 @@ pub(crate) async fn replicate(
     } = least.resolve(&[], Placement::Block)?;
     lab.load(scenario.clone()).await?;
 
-    let _untimed = lab.floor.share().await;
     let mut team = lab.membership.team(needed as usize).await?;
     if workers.is_none() {
         team = lab.membership.list().await?;
     }
-    // Every worker gets its first thread before any gets its second.
-    let offered = |member: &Member| threads.unwrap_or(member.info.threads);
-    let lanes: Vec<_> = (0..Layout::MAX_NODES)
-        .flat_map(|thread| team.iter().filter(move |member| thread < offered(member)))
-        .take(replications as usize)
-        .cloned()
-        .collect();
-
-    let batch = Arc::new(Batch {
-        lab,
-        scenario,
-        count: replications.into(),
-        next: AtomicU64::new(lanes.len() as u64),
-        client,
-    });
-    let mut running = JoinSet::new();
-    for (first, member) in (0..).zip(&lanes) {
-        let sharing = lanes.iter().filter(|other| other.id == member.id).count() as u64;
-        let memory = memory_bytes.unwrap_or(Configuration::DEFAULT_MEMORY) / sharing;
-        running.spawn(Arc::clone(&batch).lane(Arc::clone(member), first, memory));
+    let mut lanes = Lane::all(&lab, &team, &request).await;
+    // Each replication that has yet to start, and how often it has lost its worker.
+    let mut due: VecDeque<_> = (0..replications).map(|index| (index, 0)).collect();
+    let (mut running, mut busy) = (JoinSet::new(), BTreeSet::new());
+    let seed = |index: u32| scenario.seed.wrapping_add(index.into());
+    loop {
+        for lane in &lanes {
+            if !busy.contains(&lane.id())
+                && let Some((index, losses)) = due.pop_front()
+            {
+                busy.insert(lane.id());
+                let (lane, lab) = (lane.clone(), lab.clone());
+                let scenario = scenario.clone().seed(seed(index));
+                running.spawn(async move { (lane.run(&lab, scenario).await, lane, index, losses) });
+            }
+        }
+        let Some(ended) = running.join_next().await else {
+            return Ok(());
+        };
+        let (outcome, lane, index, losses) =
+            ended.map_err(|error| Status::internal(error.to_string()))?;
+        busy.remove(&lane.id());
+        let seed = seed(index);
+        let status = match outcome {
+            Ok(outcome) => {
+                let replication = Replication {
+                    index,
+                    seed,
+                    worker: lane.member.info.name.clone(),
+                    outcome: Some(outcome),
+                };
+                client.send(replication).await?;
+                continue;
+            }
+            Err(status) => status,
+        };
+        let cause = status.message();
+        let failed = |why: &str| Status::new(status.code(), format!("seed {seed}: {cause}{why}"));
+        if !convert::is_loss(&status) {
+            return Err(failed(""));
+        }
+        if losses + 1 == MOST_LOSSES {
+            return Err(failed(&format!("; gave up after {MOST_LOSSES} attempts")));
+        }
+        tracing::warn!(seed, cause, "a replication will run again");
+        due.push_front((index, losses + 1));
+        // A worker's other threads report the same loss, and need no roll call of their own.
+        if lanes.iter().any(|other| other.id() == lane.id()) {
+            let mut team = survivors(&lab).await?;
+            team.truncate(workers.map_or(usize::MAX, |workers| workers as usize));
+            if team.is_empty() {
+                return Err(failed("; no worker is left"));
+            }
+            lanes = Lane::all(&lab, &team, &request).await;
+        }
     }
-    while let Some(ended) = running.join_next().await {
-        ended.map_err(|error| Status::internal(error.to_string()))??;
-    }
-    Ok(())
 }
 
-impl Batch {
-    /// Keeps one thread of `member` busy, from replication `index` on.
-    async fn lane(
-        self: Arc<Self>,
-        member: Arc<Member>,
-        mut index: u64,
-        memory: u64,
-    ) -> Result<(), Status> {
-        let mut configuration = Configuration::sequential();
-        configuration.memory = Some(memory);
-        while index < self.count {
-            let seed = self.scenario.seed.wrapping_add(index);
-            let outcome = self
-                .run(&member, &configuration, seed)
-                .await
-                .map_err(|status| {
-                    Status::new(status.code(), format!("seed {seed}: {}", status.message()))
-                })?;
-            let replication = Replication {
-                index: index as u32,
-                seed,
-                worker: member.info.name.clone(),
-                outcome: Some(outcome),
-            };
-            self.client.send(replication).await?;
-            index = self.next.fetch_add(1, Ordering::Relaxed);
+/// The workers that answer. Empty only if none has come for a while.
+async fn survivors(lab: &Lab) -> Result<Vec<Arc<Member>>, Status> {
+    let patience = if lab.is_daemon {
+        PATIENCE
+    } else {
+        LOCAL_PATIENCE
+    };
+    let start = Instant::now();
+    loop {
+        let present = lab.membership.roll_call().await?;
+        if !present.is_empty() || start.elapsed() > patience {
+            return Ok(present);
         }
-        Ok(())
+    }
+}
+
+impl Lane {
+    /// Every worker gets its first thread before any gets its second.
+    async fn all(lab: &Lab, team: &[Arc<Member>], request: &ReplicateRequest) -> Vec<Self> {
+        let untimed = Arc::new(lab.floor.share_with(team).await);
+        let offered = |member: &Member| request.threads.unwrap_or(member.info.threads);
+        let places: Vec<_> = (0..Layout::MAX_NODES)
+            .flat_map(|thread| team.iter().map(move |member| (member, thread)))
+            .filter(|&(member, thread)| thread < offered(member))
+            .take(request.replications as usize)
+            .collect();
+        let budget = request
+            .memory_bytes
+            .unwrap_or(Configuration::DEFAULT_MEMORY);
+        let lane = |&(member, thread): &(&Arc<Member>, u32)| {
+            let sharing = places.iter().filter(|other| other.0.id == member.id);
+            Self {
+                member: Arc::clone(member),
+                thread,
+                memory: budget / sharing.count() as u64,
+                _untimed: Arc::clone(&untimed),
+            }
+        };
+        places.iter().map(lane).collect()
     }
 
-    async fn run(
-        &self,
-        member: &Arc<Member>,
-        configuration: &Configuration,
-        seed: u64,
-    ) -> Result<v1::Outcome, Status> {
-        let scenario = self.scenario.clone().seed(seed);
-        let simulation = self.lab.load(scenario.clone()).await?;
+    fn id(&self) -> (u64, u32) {
+        (self.member.id, self.thread)
+    }
+
+    async fn run(&self, lab: &Lab, scenario: Scenario) -> Result<Outcome, Status> {
+        let simulation = lab.load(scenario.clone()).await?;
+        let mut configuration = Configuration::sequential();
+        configuration.memory = Some(self.memory);
         let order = Order {
-            catalog: &self.lab.catalog,
+            catalog: &lab.catalog,
             scenario: &scenario,
             simulation: &simulation,
-            configuration,
+            configuration: &configuration,
             link_delay: Duration::ZERO,
             records: false,
-            team: std::slice::from_ref(member),
+            team: std::slice::from_ref(&self.member),
         };
         Run::prepare(order).await?.finish().await
     }

@@ -1,5 +1,7 @@
 //! The trainer: the actor that turns the stored trials into the next network, one at a time.
 
+use std::sync::Arc;
+
 use prost::Message;
 use tokio::sync::{mpsc, oneshot};
 use tonic::Status;
@@ -12,7 +14,7 @@ use warpwise_proto::{
 use crate::{
     actor::{self, MAILBOX},
     advice::{self, Versioned},
-    lab::Floor,
+    floor::Floor,
     store::Store,
     sweep::report::{group, wall_s},
 };
@@ -38,7 +40,8 @@ impl Trainer {
             while let Some(order) = orders.recv().await {
                 let _untimed = floor.share().await;
                 if !order.reply.is_closed() {
-                    let _ = (order.reply).send(train(&store, order.seed, order.sweep_id).await);
+                    let trained = train(&store, &order).await;
+                    let _ = order.reply.send(trained);
                 }
             }
         });
@@ -56,7 +59,8 @@ impl Trainer {
     }
 }
 
-async fn train(store: &Store, seed: u64, sweep_id: Option<u64>) -> Trained {
+async fn train(store: &Store, order: &Order) -> Trained {
+    let (seed, sweep_id) = (order.seed, order.sweep_id);
     let trials = store.ask(|db| db.trials(None)).await?;
     let (about, advisor) = actor::compute(move || {
         let (cases, used) = cases(&trials);
@@ -73,11 +77,15 @@ async fn train(store: &Store, seed: u64, sweep_id: Option<u64>) -> Trained {
         Ok((about, advisor))
     })
     .await?;
+    if order.reply.is_closed() {
+        return Err(Status::cancelled("nobody wants the network any more"));
+    }
     let weights = advisor.to_bytes();
     let network = store.ask(move |db| db.add_network(&about, &weights));
     let network = network.await?;
     let version = network.version;
     tracing::info!(version, cases = network.cases, "trained a network");
+    let advisor = Arc::new(advisor);
     Ok((network, Versioned { version, advisor }))
 }
 

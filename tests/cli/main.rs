@@ -3,6 +3,7 @@
 mod advice;
 mod agreement;
 mod bad_input;
+mod crowd;
 mod files;
 mod inspection;
 mod lab;
@@ -11,5 +12,6 @@ mod placement;
 mod processes;
 mod recovery;
 mod replications;
+mod restarts;
 mod schemes;
 mod security;

@@ -1,6 +1,7 @@
 //! The gRPC services: thin translations from calls to the actors' messages, a file each.
 
 mod cluster;
+mod quota;
 mod registry;
 mod runs;
 mod sweeps;
@@ -25,6 +26,7 @@ use warpwise_proto::{
     },
 };
 
+use self::quota::Quota;
 use crate::{
     actor::{self, Outlet},
     lab::Lab,
@@ -33,6 +35,9 @@ use crate::{
 
 /// Messages that may wait for a client before their producer has to.
 const AHEAD_OF_CLIENT: usize = 4;
+
+/// The most at once, under way or waiting: of runs, of open listings, and of calls to one service.
+const MOST_AT_ONCE: usize = 256;
 
 const PUBLIC_SERVICES: [&str; 5] = [
     advisor_server::SERVICE_NAME,
@@ -54,6 +59,22 @@ pub(crate) struct Service {
     pub(crate) sweeps: SweepQueue,
     pub(crate) security: Security,
     pub(crate) stopping: CancellationToken,
+    pub(crate) streams: Streams,
+}
+
+/// The limits on answers that go on after their call has been taken.
+pub(crate) struct Streams {
+    runs: Quota,
+    listings: Quota,
+}
+
+impl Default for Streams {
+    fn default() -> Self {
+        Self {
+            runs: Quota::new(MOST_AT_ONCE, "runs and sets of replications"),
+            listings: Quota::new(MOST_AT_ONCE, "watches and listings of sweeps"),
+        }
+    }
 }
 
 impl Service {
@@ -80,28 +101,46 @@ impl Service {
         let runs = RunsServer::from_arc(this.clone()).max_decoding_message_size(MAX_REQUEST_BYTES);
         let sweeps =
             SweepsServer::from_arc(this.clone()).max_decoding_message_size(MAX_REQUEST_BYTES);
+        let cluster = ClusterServer::from_arc(this.clone());
+        let registry = RegistryServer::from_arc(this.clone());
+        let calls = || Quota::new(MOST_AT_ONCE, "calls to this service");
         Routes::new(health_service)
             .add_service(reflection().build_v1().expect(generated))
             .add_service(reflection().build_v1alpha().expect(generated))
-            .add_service(security.only(ADVISED, advisor))
-            .add_service(security.only(CLIENTS, runs))
-            .add_service(security.only(CLIENTS, sweeps))
-            .add_service(security.only(CLIENTS, ClusterServer::from_arc(this.clone())))
-            .add_service(security.only(CLIENTS, RegistryServer::from_arc(this.clone())))
+            .add_service(security.only(ADVISED, calls().before(advisor)))
+            .add_service(security.only(CLIENTS, calls().before(runs)))
+            .add_service(security.only(CLIENTS, calls().before(sweeps)))
+            .add_service(security.only(CLIENTS, calls().before(cluster)))
+            .add_service(security.only(CLIENTS, calls().before(registry)))
             .add_service(security.only(&[Role::Worker], MembershipServer::from_arc(this)))
     }
 
-    /// Answers with the messages that `produce` sends, and then its error if it has one. The
-    /// producer is dropped when the client goes away or the coordinator stops.
+    /// [`Self::stream_within`] the limit on runs.
     fn stream<T, F>(&self, produce: impl FnOnce(Outlet<T>) -> F) -> Reply<Stream<T>>
     where
         T: Send + 'static,
         F: Future<Output = Result<(), Status>> + Send + 'static,
     {
+        self.stream_within(&self.streams.runs, produce)
+    }
+
+    /// Answers with the messages that `produce` sends, and then its error if it has one. The
+    /// producer is dropped when the client goes away or the coordinator stops.
+    fn stream_within<T, F>(
+        &self,
+        quota: &Quota,
+        produce: impl FnOnce(Outlet<T>) -> F,
+    ) -> Reply<Stream<T>>
+    where
+        T: Send + 'static,
+        F: Future<Output = Result<(), Status>> + Send + 'static,
+    {
+        let place = quota.admit()?;
         let (sender, stream) = mpsc::channel(AHEAD_OF_CLIENT);
         let producer = produce(Outlet(sender.clone()));
         let stopping = self.stopping.clone();
         tokio::spawn(async move {
+            let _place = place;
             let produced = tokio::select! {
                 biased;
                 () = stopping.cancelled() => Err(actor::stopping()),

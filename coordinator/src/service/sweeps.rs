@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use tokio::{sync::watch, time::timeout};
+use tokio::time::timeout;
 use tonic::{Request, Response, Status};
 use warpwise_proto::v1::{
     ListSweepsRequest, ListSweepsResponse, ListTrialsRequest, Plan, Sweep, SweepEvent, SweepId,
@@ -10,7 +10,11 @@ use warpwise_proto::v1::{
 };
 
 use super::{Reply, Service, Stream};
-use crate::{actor::Outlet, store::Store, sweep::report};
+use crate::{
+    actor::Outlet,
+    store::Store,
+    sweep::{Board, report},
+};
 
 /// A sweep of another process that shares the data folder signals nothing here.
 const POLL: Duration = Duration::from_secs(1);
@@ -27,23 +31,28 @@ impl Sweeps for Service {
 
     async fn watch_sweep(&self, request: Request<SweepId>) -> Reply<Self::WatchSweepStream> {
         let id = request.into_inner().id;
-        let (store, changes) = (self.lab.store.clone(), self.sweeps.changes());
-        self.stream(|outlet| follow(store, id, changes, outlet))
+        let (store, board) = (self.lab.store.clone(), self.sweeps.board.clone());
+        self.stream_within(&self.streams.listings, |outlet| {
+            follow(store, id, board, outlet)
+        })
     }
 
     async fn list_sweeps(&self, _: Request<ListSweepsRequest>) -> Reply<ListSweepsResponse> {
         let sweeps = self.lab.store.ask(|db| db.sweeps()).await?;
+        let explain = |sweep| self.sweeps.board.explain(sweep);
+        let sweeps = sweeps.into_iter().map(explain).collect();
         Ok(Response::new(ListSweepsResponse { sweeps }))
     }
 
     async fn get_sweep(&self, request: Request<SweepId>) -> Reply<SweepReport> {
-        let report = report(&self.lab.store, request.into_inner().id).await;
-        report.map(Response::new)
+        let mut report = report(&self.lab.store, request.into_inner().id).await?;
+        report.sweep = report.sweep.map(|sweep| self.sweeps.board.explain(sweep));
+        Ok(Response::new(report))
     }
 
     async fn cancel_sweep(&self, request: Request<SweepId>) -> Reply<Sweep> {
         let id = request.into_inner().id;
-        let mut changes = self.sweeps.changes();
+        let mut changes = self.sweeps.board.watch();
         let ours = self.sweeps.cancel(id).await?;
         loop {
             let sweep = self.lab.store.ask(move |db| db.sweep(id)).await?;
@@ -65,7 +74,7 @@ impl Sweeps for Service {
         if let Some(id) = sweep {
             store.ask(move |db| db.sweep(id)).await?;
         }
-        self.stream(|outlet| async move {
+        self.stream_within(&self.streams.listings, |outlet| async move {
             let sent = send_trials(&store, sweep, 0, &outlet, |trial| trial).await;
             sent.map(drop)
         })
@@ -75,14 +84,15 @@ impl Sweeps for Service {
 async fn follow(
     store: Store,
     id: u64,
-    mut changes: watch::Receiver<()>,
+    board: Board,
     outlet: Outlet<SweepEvent>,
 ) -> Result<(), Status> {
     let event = |event| SweepEvent { event: Some(event) };
+    let mut changes = board.watch();
     let (mut told, mut last_trial) = (None, 0);
     loop {
         // The state is read before the trials, so none is missed once it says "ended".
-        let sweep = store.ask(move |db| db.sweep(id)).await?;
+        let sweep = board.explain(store.ask(move |db| db.sweep(id)).await?);
         let ended = sweep.state().has_ended();
         if told.as_ref() != Some(&sweep) {
             outlet.send(event(Event::Sweep(sweep.clone()))).await?;

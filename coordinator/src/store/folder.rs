@@ -1,6 +1,7 @@
 //! Opens the registry in a data folder: who may, and in which schema.
 
 use std::{
+    collections::BTreeMap,
     fs::{self, File, TryLockError},
     path::{Path, PathBuf},
     thread,
@@ -11,12 +12,13 @@ use rusqlite::{Connection, TransactionBehavior};
 
 use super::{Database, StoreError};
 
-const SCHEMA_VERSION: i64 = 1;
+const SCHEMA_VERSION: i64 = 2;
 
 /// How long a write waits for that of another process, under [`Data::Shared`].
 const BUSY_TIMEOUT: Duration = Duration::from_secs(60);
 
-/// Another command holds the folder alone for a moment while it opens the registry.
+/// Another command holds the folder alone for a moment while it opens the registry, and so does
+/// a daemon that has just been killed.
 const LOCK_ATTEMPTS: u32 = 150;
 const LOCK_PAUSE: Duration = Duration::from_millis(20);
 
@@ -24,7 +26,8 @@ const LOCK_PAUSE: Duration = Duration::from_millis(20);
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum Data {
-    /// In this folder, which nobody else may open meanwhile. For a daemon.
+    /// In this folder, which nobody else may open meanwhile. For a daemon: it takes up the sweeps
+    /// that the last daemon left unfinished, and they wait for workers that are missing.
     Exclusive(PathBuf),
     /// In this folder, beside other coordinators that open it as `Shared`. For one that lives
     /// only as long as a command, so that commands can run side by side.
@@ -34,11 +37,13 @@ pub enum Data {
 }
 
 impl Data {
+    pub(crate) fn is_daemon(&self) -> bool {
+        matches!(self, Self::Exclusive(_))
+    }
+
     pub(super) fn open(&self) -> Result<Database, StoreError> {
-        let (folder, shared) = match self {
-            Self::Exclusive(folder) => (folder, false),
-            Self::Shared(folder) => (folder, true),
-            Self::Memory => return connect(Path::new(":memory:"), true),
+        let (Self::Exclusive(folder) | Self::Shared(folder)) = self else {
+            return self.connect(Path::new(":memory:"), true);
         };
         let unusable = |cause| StoreError::Folder {
             path: folder.clone(),
@@ -53,54 +58,58 @@ impl Data {
         let lock = File::create(folder.join("registry.lock")).map_err(unusable)?;
         let path = folder.join("registry.sqlite");
 
-        if acquired(lock.try_lock())? {
-            let mut database = connect(&path, true)?;
-            if !shared {
+        let daemon = self.is_daemon();
+        if !daemon && acquired(lock.try_lock())? {
+            drop(self.connect(&path, true)?);
+            lock.unlock().map_err(unusable)?;
+        }
+        for _ in 0..LOCK_ATTEMPTS {
+            let attempt = if daemon {
+                lock.try_lock()
+            } else {
+                lock.try_lock_shared()
+            };
+            if acquired(attempt)? {
+                let mut database = self.connect(&path, daemon)?;
                 database._lock = Some(lock);
                 return Ok(database);
             }
-            drop(database);
-            lock.unlock().map_err(unusable)?;
-        }
-        if shared {
-            for _ in 0..LOCK_ATTEMPTS {
-                if acquired(lock.try_lock_shared())? {
-                    let mut database = connect(&path, false)?;
-                    database._lock = Some(lock);
-                    return Ok(database);
-                }
-                thread::sleep(LOCK_PAUSE);
-            }
+            thread::sleep(LOCK_PAUSE);
         }
         Err(StoreError::InUse(folder.clone()))
     }
-}
 
-/// Whoever opens the registry `alone` knows that a sweep which has not ended was interrupted.
-fn connect(path: &Path, alone: bool) -> Result<Database, StoreError> {
-    let damaged = |cause: rusqlite::Error| StoreError::Database {
-        path: path.to_owned(),
-        cause: cause.to_string(),
-    };
-    let mut connection = Connection::open(path).map_err(damaged)?;
-    connection.busy_timeout(BUSY_TIMEOUT).map_err(damaged)?;
-    connection.set_transaction_behavior(TransactionBehavior::Immediate);
-    let found = migrate(&mut connection).map_err(damaged)?;
-    if found != SCHEMA_VERSION {
-        let path = path.to_owned();
-        return Err(StoreError::Version { path, found });
+    /// Whoever opens the registry `alone` knows that the commands behind its local sweeps are gone.
+    fn connect(&self, path: &Path, alone: bool) -> Result<Database, StoreError> {
+        let damaged = |cause: rusqlite::Error| StoreError::Database {
+            path: path.to_owned(),
+            cause: cause.to_string(),
+        };
+        let mut connection = Connection::open(path).map_err(damaged)?;
+        connection.busy_timeout(BUSY_TIMEOUT).map_err(damaged)?;
+        connection.set_transaction_behavior(TransactionBehavior::Immediate);
+        let found = migrate(&mut connection).map_err(damaged)?;
+        if found != SCHEMA_VERSION {
+            let path = path.to_owned();
+            return Err(StoreError::Version { path, found });
+        }
+        connection
+            .execute_batch(
+                "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON;",
+            )
+            .map_err(damaged)?;
+        let mut database = Database {
+            connection,
+            local: !self.is_daemon(),
+            unwritten: BTreeMap::new(),
+            decoded: None,
+            _lock: None,
+        };
+        if alone {
+            database.cancel_orphaned_sweeps().map_err(damaged)?;
+        }
+        Ok(database)
     }
-    connection
-        .execute_batch("PRAGMA journal_mode = WAL; PRAGMA foreign_keys = ON;")
-        .map_err(damaged)?;
-    let database = Database {
-        connection,
-        _lock: None,
-    };
-    if alone {
-        database.fail_interrupted_sweeps().map_err(damaged)?;
-    }
-    Ok(database)
 }
 
 /// Gives an empty database the schema, and returns the database's schema version.

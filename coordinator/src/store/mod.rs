@@ -7,16 +7,21 @@ mod sweeps;
 #[cfg(test)]
 mod tests;
 
-use std::{io, path::PathBuf, thread};
+use std::{collections::BTreeMap, io, path::PathBuf, sync::Arc, thread};
 
 use prost::Message;
-use rusqlite::{Connection, Row, types::Type};
+use rusqlite::{Connection, ErrorCode, Row, types::Type};
 use tokio::sync::{mpsc, oneshot};
 use tonic::Status;
+use warpwise_advisor::Advisor;
+use warpwise_proto::v1::SweepState;
 
 pub use folder::Data;
 
-use crate::actor::{self, MAILBOX};
+use crate::{
+    actor::{self, MAILBOX},
+    advice,
+};
 
 /// Why the registry could not be opened.
 #[derive(Debug, thiserror::Error)]
@@ -36,10 +41,10 @@ pub enum StoreError {
          another folder with --data", .0.display()
     )]
     InUse(PathBuf),
-    /// The registry was written by a later Warpwise.
+    /// The registry was written by another version of Warpwise.
     #[error(
-        "the registry {} has schema version {found}, which this Warpwise does not know; upgrade, \
-         or choose another folder with --data", .path.display()
+        "the registry {} has schema version {found}, which this Warpwise does not know; use the \
+         version that wrote it, or choose another folder with --data", .path.display()
     )]
     Version {
         /// The database file.
@@ -67,14 +72,30 @@ pub(crate) enum QueryError {
     NoSweep(u64),
     #[error("there is no network {0}; `warpwise registry list` shows the versions")]
     NoNetwork(u64),
+    #[error(transparent)]
+    Network(warpwise_advisor::Error),
+    #[error("cannot write the registry: {0}; make room on the disk of the data folder")]
+    Full(rusqlite::Error),
     #[error("the registry failed: {0}")]
-    Sqlite(#[from] rusqlite::Error),
+    Sqlite(rusqlite::Error),
+}
+
+impl From<rusqlite::Error> for QueryError {
+    fn from(error: rusqlite::Error) -> Self {
+        match error.sqlite_error_code() {
+            // SQLite reports a quota, or no room for its index of the log, as an I/O error.
+            Some(ErrorCode::DiskFull | ErrorCode::SystemIoFailure) => Self::Full(error),
+            _ => Self::Sqlite(error),
+        }
+    }
 }
 
 impl From<QueryError> for Status {
     fn from(error: QueryError) -> Self {
         match error {
             QueryError::NoSweep(_) | QueryError::NoNetwork(_) => Self::not_found(error.to_string()),
+            QueryError::Network(error) => advice::status(error),
+            QueryError::Full(_) => Self::resource_exhausted(error.to_string()),
             QueryError::Sqlite(_) => Self::internal(error.to_string()),
         }
     }
@@ -85,7 +106,25 @@ type Answer<T> = Result<T, QueryError>;
 /// The open registry. Its queries are in [`sweeps`] and [`networks`].
 pub(crate) struct Database {
     connection: Connection,
+    /// Whether the sweeps that it adds end with this process.
+    local: bool,
+    /// The ends of sweeps that could not be written yet, with their errors.
+    unwritten: BTreeMap<u64, (SweepState, String)>,
+    /// The network last asked for, and its version.
+    decoded: Option<(u64, Arc<Advisor>)>,
     _lock: Option<std::fs::File>,
+}
+
+#[cfg(test)]
+impl Database {
+    /// Makes the database refuse to grow, as on a full disk, or lets it grow again.
+    pub(crate) fn set_full(&self, full: bool) -> Answer<()> {
+        // SQLite raises a limit that is too low to the present size.
+        let pages = if full { 1 } else { i32::MAX };
+        Ok(self
+            .connection
+            .pragma_update(None, "max_page_count", pages)?)
+    }
 }
 
 enum Mail {
@@ -137,6 +176,7 @@ impl Store {
 
 fn serve(mut database: Database, mut mail: mpsc::Receiver<Mail>) {
     while let Some(next) = mail.blocking_recv() {
+        database.write_ends();
         match next {
             Mail::Query(query) => query(&mut database),
             Mail::Close(done) => {

@@ -1,6 +1,9 @@
 //! The queries on trained networks. Once there is a network, exactly one is active.
 
+use std::sync::Arc;
+
 use rusqlite::{Connection, OptionalExtension, Row, params};
+use warpwise_advisor::Advisor;
 use warpwise_proto::v1::Network;
 
 use super::{Answer, Database, QueryError};
@@ -57,7 +60,18 @@ impl Database {
         Ok(version.optional()?)
     }
 
-    pub(crate) fn weights(&self, version: u64) -> Answer<Vec<u8>> {
+    /// The network itself. The one last asked for stays decoded, as a version never changes.
+    pub(crate) fn advisor(&mut self, version: u64) -> Answer<Arc<Advisor>> {
+        if let Some((_, advisor)) = self.decoded.as_ref().filter(|last| last.0 == version) {
+            return Ok(Arc::clone(advisor));
+        }
+        let advisor = Advisor::from_bytes(&self.weights(version)?);
+        let advisor = Arc::new(advisor.map_err(QueryError::Network)?);
+        self.decoded = Some((version, Arc::clone(&advisor)));
+        Ok(advisor)
+    }
+
+    fn weights(&self, version: u64) -> Answer<Vec<u8>> {
         let sql = "SELECT weights FROM networks WHERE version = ?";
         self.connection
             .query_row(sql, [version.cast_signed()], |row| row.get(0))

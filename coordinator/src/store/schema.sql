@@ -1,4 +1,4 @@
--- Version 1. A BLOB named for a message holds that message of the package warpwise.v1.
+-- Version 2. A BLOB named for a message holds that message of the package warpwise.v1.
 
 CREATE TABLE sweeps (
     id           INTEGER PRIMARY KEY,
@@ -7,15 +7,25 @@ CREATE TABLE sweeps (
     error        TEXT    NOT NULL DEFAULT '',
     trials_total INTEGER NOT NULL,
     created      INTEGER NOT NULL DEFAULT (unixepoch()),
+    -- 1 if it ends with the command that started it, 0 if a daemon takes it up again.
+    local        INTEGER NOT NULL,
+    -- How often a coordinator has taken it up since its latest trial was stored.
+    starts       INTEGER NOT NULL DEFAULT 0,
     plan         BLOB    NOT NULL
 ) STRICT;
 
 CREATE TABLE trials (
-    id       INTEGER PRIMARY KEY,
-    sweep_id INTEGER NOT NULL REFERENCES sweeps,
-    failed   INTEGER NOT NULL,
-    ended    INTEGER NOT NULL DEFAULT (unixepoch()),
-    trial    BLOB    NOT NULL
+    id             INTEGER PRIMARY KEY,
+    sweep_id       INTEGER NOT NULL REFERENCES sweeps,
+    scenario_index INTEGER NOT NULL,
+    -- -1 under seq. NULL would slip through the unique key.
+    case_index     INTEGER NOT NULL,
+    repeat         INTEGER NOT NULL,
+    scheme         TEXT    NOT NULL,
+    failed         INTEGER NOT NULL,
+    ended          INTEGER NOT NULL DEFAULT (unixepoch()),
+    trial          BLOB    NOT NULL,
+    UNIQUE (sweep_id, scenario_index, case_index, repeat, scheme)
 ) STRICT;
 CREATE INDEX trials_by_sweep ON trials (sweep_id, id, failed);
 

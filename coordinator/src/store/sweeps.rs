@@ -1,6 +1,6 @@
 //! The queries on sweeps and their trials.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, mem};
 
 use prost::Message;
 use rusqlite::{OptionalExtension, Row, params};
@@ -13,7 +13,7 @@ const SELECT_SWEEPS: &str = "
         (SELECT count(*) FROM trials WHERE sweep_id = sweeps.id AND NOT failed),
         (SELECT count(*) FROM trials WHERE sweep_id = sweeps.id AND failed),
         (SELECT version FROM networks WHERE sweep_id = sweeps.id),
-        error, created
+        error, created, local
     FROM sweeps";
 
 /// Long listings take turns with other queries, this many trials at a time.
@@ -23,10 +23,28 @@ impl Database {
     pub(crate) fn add_sweep(&self, plan: &Plan, trials_total: u32) -> Answer<Sweep> {
         let queued = SweepState::Queued.as_str_name();
         self.connection.execute(
-            "INSERT INTO sweeps (name, state, trials_total, plan) VALUES (?, ?, ?, ?)",
-            params![plan.name, queued, trials_total, plan.encode_to_vec()],
+            "INSERT INTO sweeps (name, state, trials_total, local, plan) VALUES (?, ?, ?, ?, ?)",
+            params![
+                plan.name,
+                queued,
+                trials_total,
+                self.local,
+                plan.encode_to_vec()
+            ],
         )?;
         self.sweep(self.connection.last_insert_rowid().cast_unsigned())
+    }
+
+    /// Counts a start of the sweep. Returns its plan, and its starts since its latest trial.
+    pub(crate) fn start_sweep(&self, id: u64) -> Answer<(Plan, u32)> {
+        let [queued, running] = [SweepState::Queued, SweepState::Running].map(|s| s.as_str_name());
+        self.connection.execute(
+            "UPDATE sweeps SET starts = starts + 1, state = iif(state = ?, ?, state) WHERE id = ?",
+            params![queued, running, id],
+        )?;
+        let sql = "SELECT plan, starts FROM sweeps WHERE id = ?";
+        let read = |row: &Row<'_>| Ok((message(row, 0)?, row.get(1)?));
+        Ok(self.connection.query_row(sql, [id], read)?)
     }
 
     pub(crate) fn set_sweep_state(&self, id: u64, state: SweepState, error: &str) -> Answer<()> {
@@ -37,19 +55,40 @@ impl Database {
         Ok(())
     }
 
-    pub(super) fn fail_interrupted_sweeps(&self) -> rusqlite::Result<usize> {
-        use SweepState::{Failed, Queued, Running, Training};
-        self.connection.execute(
-            "UPDATE sweeps SET state = ?, error = 'the coordinator stopped before the sweep ended'
-             WHERE state IN (?, ?, ?)",
-            [Failed, Queued, Running, Training].map(|state| state.as_str_name()),
-        )
+    /// Ends a sweep even on a full disk: the end shows at once and is written when it can be.
+    pub(crate) fn end_sweep(&mut self, id: u64, state: SweepState, error: String) {
+        self.unwritten.insert(id, (state, error));
+        self.write_ends();
+    }
+
+    pub(super) fn write_ends(&mut self) {
+        let mut ends = mem::take(&mut self.unwritten);
+        ends.retain(|&id, (state, error)| self.set_sweep_state(id, *state, error).is_err());
+        self.unwritten = ends;
+    }
+
+    /// The sweeps that have not ended, oldest first: either the commands' or the daemon's.
+    pub(crate) fn unfinished_sweeps(&self, local: bool) -> rusqlite::Result<Vec<u64>> {
+        use SweepState::{Queued, Running, Training};
+        let [a, b, c] = [Queued, Running, Training].map(|state| state.as_str_name());
+        self.connection
+            .prepare("SELECT id FROM sweeps WHERE local = ? AND state IN (?, ?, ?) ORDER BY id")?
+            .query_map(params![local, a, b, c], |row| row.get(0))?
+            .collect()
+    }
+
+    pub(super) fn cancel_orphaned_sweeps(&mut self) -> rusqlite::Result<()> {
+        for id in self.unfinished_sweeps(true)? {
+            let why = "the command that ran it ended first".to_owned();
+            self.end_sweep(id, SweepState::Cancelled, why);
+        }
+        Ok(())
     }
 
     pub(crate) fn sweep(&self, id: u64) -> Answer<Sweep> {
         self.connection
             .prepare_cached(&format!("{SELECT_SWEEPS} WHERE id = ?"))?
-            .query_row([id.cast_signed()], sweep)
+            .query_row([id.cast_signed()], |row| self.read_sweep(row))
             .optional()?
             .ok_or(QueryError::NoSweep(id))
     }
@@ -57,16 +96,29 @@ impl Database {
     pub(crate) fn sweeps(&self) -> Answer<Vec<Sweep>> {
         let sql = format!("{SELECT_SWEEPS} ORDER BY id");
         let mut query = self.connection.prepare(&sql)?;
-        Ok(query.query_map([], sweep)?.collect::<Result<_, _>>()?)
+        let sweeps = query.query_map([], |row| self.read_sweep(row))?;
+        Ok(sweeps.collect::<Result<_, _>>()?)
     }
 
-    pub(crate) fn add_trial(&self, trial: &Trial) -> Answer<()> {
-        let failed = !trial.error.is_empty();
-        self.connection.execute(
-            "INSERT INTO trials (sweep_id, failed, trial) VALUES (?, ?, ?)",
-            params![trial.sweep_id, failed, trial.encode_to_vec()],
+    /// Stores a trial, unless its sweep has that trial already.
+    pub(crate) fn add_trial(&mut self, trial: &Trial) -> Answer<()> {
+        let transaction = self.connection.transaction()?;
+        transaction.execute(
+            "INSERT INTO trials (sweep_id, scenario_index, case_index, repeat, scheme, failed, trial)
+             VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
+            params![
+                trial.sweep_id,
+                trial.scenario_index,
+                trial.case_index.map_or(-1, i64::from),
+                trial.repeat,
+                trial.configuration.unwrap_or_default().scheme().name(),
+                !trial.error.is_empty(),
+                trial.encode_to_vec()
+            ],
         )?;
-        Ok(())
+        let sql = "UPDATE sweeps SET starts = 0 WHERE id = ? AND starts > 0";
+        transaction.execute(sql, [trial.sweep_id])?;
+        Ok(transaction.commit()?)
     }
 
     /// The next few trials with an id above `after`, of one sweep or of all.
@@ -105,7 +157,7 @@ impl Database {
         recommendation: &Recommendation,
     ) -> Answer<()> {
         self.connection.execute(
-            "INSERT INTO recommendations VALUES (?, ?, ?)",
+            "INSERT OR REPLACE INTO recommendations VALUES (?, ?, ?)",
             params![sweep, scenario, recommendation.encode_to_vec()],
         )?;
         Ok(())
@@ -119,19 +171,25 @@ impl Database {
         let rows = query.query_map([sweep], |row| Ok((row.get(0)?, message(row, 1)?)))?;
         Ok(rows.collect::<Result<_, _>>()?)
     }
-}
 
-fn sweep(row: &Row<'_>) -> rusqlite::Result<Sweep> {
-    let state = SweepState::from_str_name(row.get_ref(2)?.as_str()?);
-    Ok(Sweep {
-        id: row.get(0)?,
-        name: row.get(1)?,
-        state: state.unwrap_or_default().into(),
-        trials_total: row.get(3)?,
-        trials_done: row.get(4)?,
-        trials_failed: row.get(5)?,
-        network_version: row.get(6)?,
-        error: row.get(7)?,
-        created_unix_s: row.get(8)?,
-    })
+    fn read_sweep(&self, row: &Row<'_>) -> rusqlite::Result<Sweep> {
+        let id = row.get(0)?;
+        let stored = SweepState::from_str_name(row.get_ref(2)?.as_str()?).unwrap_or_default();
+        let unwritten = self.unwritten.get(&id).cloned();
+        let (state, error) = unwritten.unwrap_or((stored, row.get(7)?));
+        // A command can open the folder only while no daemon has it.
+        let dormant = self.local && !row.get::<_, bool>(9)? && !state.has_ended();
+        Ok(Sweep {
+            id,
+            name: row.get(1)?,
+            state: state.into(),
+            trials_total: row.get(3)?,
+            trials_done: row.get(4)?,
+            trials_failed: row.get(5)?,
+            network_version: row.get(6)?,
+            error,
+            created_unix_s: row.get(8)?,
+            waiting_for: dormant.then(|| "a coordinator on this data folder".to_owned()),
+        })
+    }
 }

@@ -20,23 +20,82 @@ fn trial(sweep_id: u64, repeat: u32) -> Trial {
 }
 
 #[test]
-fn an_interrupted_sweep_is_marked_failed_and_keeps_its_name_and_trials() {
+fn a_daemons_sweep_waits_for_the_next_daemon_and_a_dead_commands_is_cancelled() {
+    let folder = tempfile::tempdir().unwrap();
+    let daemon = Data::Exclusive(folder.path().to_owned());
+    let command = Data::Shared(folder.path().to_owned());
+    let name = "x'); DROP TABLE trials; --";
+    for data in [&daemon, &command] {
+        let mut database = data.open().unwrap();
+        let id = database.add_sweep(&plan(name), 5).unwrap().id;
+        database.start_sweep(id).unwrap();
+        database.add_trial(&trial(id, 0)).unwrap();
+    }
+
+    for (data, dormant) in [(&command, true), (&daemon, false)] {
+        let database = data.open().unwrap();
+        let sweeps = database.sweeps().unwrap();
+        let states: Vec<_> = sweeps.iter().map(|sweep| sweep.state()).collect();
+        assert_eq!(states, [SweepState::Running, SweepState::Cancelled]);
+        assert!(sweeps.iter().all(|s| s.name == name && s.trials_done == 1));
+        assert_eq!(sweeps[0].waiting_for.is_some(), dormant);
+        assert_eq!(database.unfinished_sweeps(false).unwrap(), [1]);
+    }
+}
+
+#[test]
+fn a_trial_is_stored_once_and_starts_the_count_of_restarts_afresh() {
+    let mut database = Data::Memory.open().unwrap();
+    let id = database.add_sweep(&plan("once"), 3).unwrap().id;
+    assert_eq!(database.start_sweep(id).unwrap(), (plan("once"), 1));
+    assert_eq!(database.start_sweep(id).unwrap().1, 2);
+    for case_index in [None, Some(0), None, Some(1), Some(0)] {
+        let trial = Trial {
+            case_index,
+            ..trial(id, 0)
+        };
+        database.add_trial(&trial).unwrap();
+    }
+    assert_eq!(database.sweep(id).unwrap().trials_done, 3);
+    assert_eq!(database.start_sweep(id).unwrap().1, 1);
+}
+
+#[test]
+fn a_full_disk_refuses_writes_whole_and_takes_them_once_there_is_room() {
     let folder = tempfile::tempdir().unwrap();
     let data = Data::Exclusive(folder.path().to_owned());
-    let name = "x'); DROP TABLE trials; --";
-    let database = data.open().unwrap();
-    let id = database.add_sweep(&plan(name), 5).unwrap().id;
-    database.add_trial(&trial(id, 0)).unwrap();
-    drop(database);
+    let mut database = data.open().unwrap();
+    let id = database.add_sweep(&plan("full"), 1).unwrap().id;
+    database.add_network(&Network::default(), b"1").unwrap();
+    let large = "x".repeat(100_000);
 
-    let sweep = data.open().unwrap().sweep(id).unwrap();
-    assert_eq!(sweep.state(), SweepState::Failed);
-    assert_eq!((sweep.name.as_str(), sweep.trials_done), (name, 1));
+    database.set_full(true).unwrap();
+    let refused = database.add_network(&Network::default(), large.as_bytes());
+    let status = Status::from(refused.unwrap_err());
+    assert_eq!(status.code(), tonic::Code::ResourceExhausted);
+    assert!(status.message().contains("make room"), "{status}");
+    database.end_sweep(id, SweepState::Failed, large.clone());
+    assert_eq!(database.unwritten.len(), 1);
+    assert_eq!(database.sweep(id).unwrap().state(), SweepState::Failed);
+    assert_eq!(database.active_version().unwrap(), Some(1));
+
+    database.set_full(false).unwrap();
+    database.write_ends();
+    let added = database.add_network(&Network::default(), large.as_bytes());
+    assert_eq!(added.unwrap().version, 2);
+    drop(database);
+    let database = data.open().unwrap();
+    assert_eq!(database.sweep(id).unwrap().error, large);
+    let verdict = |row: &Row<'_>| row.get::<_, String>(0);
+    let checked = database
+        .connection
+        .pragma_query_value(None, "integrity_check", verdict);
+    assert_eq!(checked.unwrap(), "ok");
 }
 
 #[test]
 fn trials_come_back_in_order_across_pages() {
-    let database = Data::Memory.open().unwrap();
+    let mut database = Data::Memory.open().unwrap();
     let ids = ["a", "b"].map(|name| database.add_sweep(&plan(name), 600).unwrap().id);
     for repeat in 0..600 {
         for id in ids {
@@ -78,7 +137,7 @@ fn commands_share_a_folder_without_failing_each_others_sweeps() {
     let folder = tempfile::tempdir().unwrap();
     let data = Data::Shared(folder.path().to_owned());
     let command = || {
-        let database = data.open().unwrap();
+        let mut database = data.open().unwrap();
         let id = database.add_sweep(&plan("side by side"), 20).unwrap().id;
         (0..20).for_each(|repeat| database.add_trial(&trial(id, repeat)).unwrap());
         database.sweep(id).unwrap()

@@ -1,23 +1,31 @@
 //! The sweep queue: the actor that runs sweeps one after another.
 //!
 //! A sweep's state lives in the store alone. Watchers read it there, so a slow or late one misses
-//! nothing and holds up nobody.
+//! nothing and holds up nobody, and a daemon that starts takes up what the last one left.
 
+mod board;
+mod job;
+mod patience;
 mod plan;
 pub(crate) mod report;
-mod trials;
+mod round;
+mod shape;
+mod survey;
+#[cfg(test)]
+mod tests;
 
 use std::{collections::VecDeque, future::pending};
 
 use tokio::{
-    sync::{mpsc, oneshot, watch},
+    sync::{mpsc, oneshot},
     task::JoinHandle,
 };
 use tokio_util::sync::CancellationToken;
 use tonic::Status;
 use warpwise_proto::v1::{Plan, Sweep, SweepState};
 
-use self::{plan::Schedule, trials::Job};
+pub(crate) use self::board::Board;
+use self::{job::Job, plan::Schedule};
 use crate::{
     actor::{self, MAILBOX},
     lab::Lab,
@@ -26,7 +34,8 @@ use crate::{
 const MAX_WAITING: usize = 64;
 
 enum Mail {
-    Add(Plan, Schedule, oneshot::Sender<Result<Sweep, Status>>),
+    /// A plan and its number of trials.
+    Add(Plan, u32, oneshot::Sender<Result<Sweep, Status>>),
     Cancel(u64, oneshot::Sender<bool>),
 }
 
@@ -35,17 +44,17 @@ enum Mail {
 pub(crate) struct SweepQueue {
     lab: Lab,
     mailbox: mpsc::Sender<Mail>,
-    changes: watch::Sender<()>,
+    pub(crate) board: Board,
 }
 
 impl SweepQueue {
-    /// The task ends after `stopping`, once it has recorded the fate of every sweep.
+    /// The task ends after `stopping`, once no trial is left running.
     pub(crate) fn spawn(lab: Lab, stopping: CancellationToken) -> (Self, JoinHandle<()>) {
         let (mailbox, mail) = mpsc::channel(MAILBOX);
-        let changes = watch::Sender::new(());
+        let board = Board::default();
         let queue = Queue {
             lab: lab.clone(),
-            changes: changes.clone(),
+            board: board.clone(),
             stopping,
             waiting: VecDeque::new(),
             running: None,
@@ -53,7 +62,7 @@ impl SweepQueue {
         let address = Self {
             lab,
             mailbox,
-            changes,
+            board,
         };
         (address, tokio::spawn(queue.serve(mail)))
     }
@@ -63,18 +72,16 @@ impl SweepQueue {
         let catalog = self.lab.catalog.clone();
         let expanded = actor::compute(move || Ok((Schedule::new(&plan, &catalog)?, plan)));
         let (schedule, plan) = expanded.await?;
-        self.lab.membership.team(schedule.workers()).await?;
-        actor::ask(&self.mailbox, |reply| Mail::Add(plan, schedule, reply)).await?
+        if !self.lab.is_daemon {
+            self.lab.membership.team(schedule.workers()).await?;
+        }
+        let trials = schedule.trials();
+        actor::ask(&self.mailbox, |reply| Mail::Add(plan, trials, reply)).await?
     }
 
-    /// Tells a sweep to stop. False if it is neither waiting nor running here.
+    /// Tells a sweep to stop. False if it has ended or another command is running it.
     pub(crate) async fn cancel(&self, id: u64) -> Result<bool, Status> {
         actor::ask(&self.mailbox, |reply| Mail::Cancel(id, reply)).await
-    }
-
-    /// Signals whenever a sweep has changed in the store.
-    pub(crate) fn changes(&self) -> watch::Receiver<()> {
-        self.changes.subscribe()
     }
 }
 
@@ -86,56 +93,71 @@ struct Running {
 
 struct Queue {
     lab: Lab,
-    changes: watch::Sender<()>,
+    board: Board,
     stopping: CancellationToken,
-    waiting: VecDeque<(u64, Schedule)>,
+    waiting: VecDeque<u64>,
     running: Option<Running>,
 }
 
 impl Queue {
     async fn serve(mut self, mut mail: mpsc::Receiver<Mail>) {
+        if self.lab.is_daemon {
+            self.waiting = self.daemons_sweeps().await.into();
+        }
         loop {
+            self.start_next();
             tokio::select! {
                 biased;
                 (id, ended) = finish(&mut self.running) => self.record(id, ended).await,
                 () = self.stopping.cancelled() => break,
                 Some(next) = mail.recv() => match next {
-                    Mail::Add(plan, schedule, reply) => {
-                        let _ = reply.send(self.add(plan, schedule).await);
+                    Mail::Add(plan, trials, reply) => {
+                        let _ = reply.send(self.add(plan, trials).await);
                     }
                     Mail::Cancel(id, reply) => drop(reply.send(self.cancel(id).await)),
                 },
             }
-            self.start_next();
         }
-        let running = self.running.take().map(|running| {
+        if let Some(running) = self.running.take() {
             running.task.abort();
-            running.id
-        });
-        for id in running.into_iter().chain(self.waiting.iter().map(|w| w.0)) {
-            let stopped = Status::unavailable("the coordinator stopped before the sweep ended");
-            self.record(id, Err(stopped)).await;
+            match running.task.await {
+                Ok(ended) => self.record(running.id, ended).await,
+                Err(_) => self.waiting.push_front(running.id),
+            }
+        }
+        if !self.lab.is_daemon {
+            for &id in &self.waiting {
+                self.record(id, Ok(SweepState::Cancelled)).await;
+            }
         }
     }
 
-    async fn add(&mut self, plan: Plan, schedule: Schedule) -> Result<Sweep, Status> {
+    /// The unfinished sweeps that were given to a daemon on this data folder.
+    async fn daemons_sweeps(&self) -> Vec<u64> {
+        let found = self.lab.store.ask(|db| Ok(db.unfinished_sweeps(false)?));
+        found.await.unwrap_or_else(|status| {
+            tracing::error!("cannot list the unfinished sweeps: {}", status.message());
+            Vec::new()
+        })
+    }
+
+    async fn add(&mut self, plan: Plan, trials: u32) -> Result<Sweep, Status> {
         if self.waiting.len() >= MAX_WAITING {
             return Err(Status::resource_exhausted(format!(
                 "{MAX_WAITING} sweeps are waiting already; wait for one, or cancel one"
             )));
         }
-        let trials = schedule.trials();
         let sweep = self.lab.store.ask(move |db| db.add_sweep(&plan, trials));
         let sweep = sweep.await?;
-        self.waiting.push_back((sweep.id, schedule));
+        self.waiting.push_back(sweep.id);
         Ok(sweep)
     }
 
     async fn cancel(&mut self, id: u64) -> bool {
         if let Some(running) = self.running.as_ref().filter(|running| running.id == id) {
             running.cancel.cancel();
-        } else if let Some(place) = self.waiting.iter().position(|waiting| waiting.0 == id) {
-            self.waiting.remove(place);
+        } else if self.waiting.contains(&id) || self.is_dormant(id).await {
+            self.waiting.retain(|&waiting| waiting != id);
             self.record(id, Ok(SweepState::Cancelled)).await;
         } else {
             return false;
@@ -143,15 +165,19 @@ impl Queue {
         true
     }
 
+    /// Whether the sweep belongs to a daemon that is not running.
+    async fn is_dormant(&self, id: u64) -> bool {
+        !self.lab.is_daemon && self.daemons_sweeps().await.contains(&id)
+    }
+
     fn start_next(&mut self) {
         if self.running.is_none()
-            && let Some((id, schedule)) = self.waiting.pop_front()
+            && let Some(id) = self.waiting.pop_front()
         {
             let job = Job {
                 id,
-                schedule,
                 lab: self.lab.clone(),
-                changes: self.changes.clone(),
+                board: self.board.clone(),
             };
             let cancel = CancellationToken::new();
             let task = tokio::spawn(job.run(cancel.clone()));
@@ -165,12 +191,14 @@ impl Queue {
             Err(status) => (SweepState::Failed, status.message().to_owned()),
         };
         tracing::info!(id, state = state.name(), error, "sweep ended");
-        let store = &self.lab.store;
-        let stored = store.ask(move |db| db.set_sweep_state(id, state, &error));
+        let stored = self.lab.store.ask(move |db| {
+            db.end_sweep(id, state, error);
+            Ok(())
+        });
         if let Err(status) = stored.await {
             tracing::error!(id, "cannot record the sweep's end: {}", status.message());
         }
-        self.changes.send_replace(());
+        self.board.changed();
     }
 }
 

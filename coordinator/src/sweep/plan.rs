@@ -13,8 +13,12 @@ use warpwise_proto::{
     v1::{self, Grid, Plan},
 };
 
+use crate::lab;
+
 const LONGEST_NAME: usize = 200;
 const MAX_TRIALS: usize = 100_000;
+/// Every model runs under `tw`, `btb` and `btw`.
+const FEWEST_SCHEMES: usize = 3;
 const MAX_SCENARIO_BYTES: usize = 256 << 20;
 
 /// Everything that a sweep will time.
@@ -61,6 +65,12 @@ impl Schedule {
         }
         if plan.grids.is_empty() {
             return Err(invalid("the plan has no case: give at least one"));
+        }
+        // Counted before any model is built, so that a plan far too large is refused at once.
+        let fewest = plan.grids.iter().map(fewest_trials);
+        let fewest = fewest.fold(0, usize::saturating_add);
+        if fewest.saturating_mul(repeats as usize) > MAX_TRIALS {
+            return Err(too_many());
         }
         let mut expansion = Expansion {
             catalog,
@@ -172,7 +182,7 @@ impl Expansion<'_> {
             )));
         }
         let scenario = Scenario::from(scenario);
-        let simulation = self.catalog.load(&scenario).map_err(invalid)?;
+        let simulation = lab::load(self.catalog, &scenario)?;
         let subjects = &mut self.schedule.subjects;
         let place = *self.known.entry(key).or_insert_with(|| {
             let applies = |&scheme: &Scheme| scheme != Scheme::Seq && simulation.supports(scheme);
@@ -200,8 +210,18 @@ impl Expansion<'_> {
     }
 }
 
-fn cases(grid: &Grid, default: &Placement) -> Result<Vec<Case>, Status> {
-    let lengths = [
+/// In one repeat of `grid`, if none of its cases is the same as another.
+fn fewest_trials(grid: &Grid) -> usize {
+    let settings = grid.settings.values().map(|axis| axis.values.len());
+    let files = grid.files.values().map(|axis| axis.values.len());
+    let scenarios = (settings.chain(files)).fold(grid.end.len().max(1), usize::saturating_mul);
+    let parallel = (case_axes(grid).into_iter()).fold(FEWEST_SCHEMES, usize::saturating_mul);
+    scenarios.saturating_mul(parallel.saturating_add(1))
+}
+
+/// The lengths of the axes that make a case.
+fn case_axes(grid: &Grid) -> [usize; 7] {
+    [
         grid.workers.len(),
         grid.threads.len(),
         grid.placement.len(),
@@ -209,7 +229,11 @@ fn cases(grid: &Grid, default: &Placement) -> Result<Vec<Case>, Status> {
         grid.nrisk.len(),
         grid.nopt.len(),
         grid.ngvt.len(),
-    ];
+    ]
+    .map(|length| length.max(1))
+}
+
+fn cases(grid: &Grid, default: &Placement) -> Result<Vec<Case>, Status> {
     let case = |at: Vec<usize>| {
         let layout = v1::Layout {
             workers: grid.workers.get(at[0]).copied(),
@@ -233,9 +257,7 @@ fn cases(grid: &Grid, default: &Placement) -> Result<Vec<Case>, Status> {
             flow: flow.into(),
         })
     };
-    points(lengths.map(|length| length.max(1)).into())?
-        .map(case)
-        .collect()
+    points(case_axes(grid).into())?.map(case).collect()
 }
 
 /// Every way to pick one index on each axis, the last axis turning fastest.

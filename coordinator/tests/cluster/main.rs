@@ -2,10 +2,13 @@
 
 mod builds;
 mod faults;
+mod limits;
+mod machines;
 mod membership;
 mod proxy;
 mod rig;
 mod ring;
 mod runs;
 mod sweep_faults;
+mod sweep_rig;
 mod sweeps;

@@ -13,7 +13,7 @@ const TABLE_5: [f64; 21] = [
     3.0, 1.0, 0.5, 1.0,
 ];
 
-async fn recommend(
+pub async fn recommend(
     rig: &Rig,
     question: Question,
     threads: Option<u32>,

@@ -35,8 +35,9 @@ pub fn run(session: &Session) -> Result<(), Error> {
     fields.field("models", status.models.join(", "));
     fields.field("workers", status.workers.len());
 
-    let mut table =
-        Columns::with_header(&["worker", "address", "threads", "cores", "memory", "cpu"]);
+    let mut table = Columns::with_header(&[
+        "worker", "address", "threads", "cores", "memory", "cpu", "machine",
+    ]);
     let mut workers = Vec::new();
     for worker in status.workers {
         let hardware = worker.hardware.unwrap_or_default();
@@ -48,6 +49,7 @@ pub fn run(session: &Session) -> Result<(), Error> {
             "ghz": hardware.ghz,
             "ram_bytes": hardware.ram_bytes,
             "cpu": hardware.cpu,
+        "machine": hardware.machine,
         }));
         table.row([
             worker.name,
@@ -56,6 +58,7 @@ pub fn run(session: &Session) -> Result<(), Error> {
             hardware.cores.to_string(),
             ByteSize(hardware.ram_bytes).to_string(),
             hardware.cpu,
+            hardware.machine,
         ]);
     }
     let text = if workers.is_empty() {

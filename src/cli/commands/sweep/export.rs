@@ -93,6 +93,7 @@ fn row(trial: &Trial, names: &BTreeMap<u64, String>) -> Map<String, Value> {
     let outcome = trial.outcome.as_ref();
     let stats = outcome.and_then(|outcome| outcome.stats);
     let cpus: Vec<&str> = trial.hardware.iter().map(|h| h.cpu.as_str()).collect();
+    let machines: Vec<&str> = trial.hardware.iter().map(|h| h.machine.as_str()).collect();
     let cells = [
         ("format", json!(FORMAT)),
         ("trial", json!(trial.id)),
@@ -122,6 +123,7 @@ fn row(trial: &Trial, names: &BTreeMap<u64, String>) -> Map<String, Value> {
         ("gvt_rounds", json!(stats.map(|stats| stats.gvt_rounds))),
         ("error", json!(trial.error)),
         ("cpus", json!(cpus.join(" | "))),
+        ("machines", json!(machines.join(" | "))),
         ("version", json!(trial.version)),
         ("ended", json!(timestamp(trial.ended_unix_s))),
     ];

@@ -1,20 +1,22 @@
 //! `warpwise sweep`
 
 mod export;
+mod follow;
 pub mod report;
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use serde_json::{Value, json};
 use warpwise_proto::Client;
-use warpwise_proto::v1::sweep_event::Event;
 use warpwise_proto::v1::{ListSweepsRequest, Sweep, SweepId, SweepReport, SweepState};
 
+use self::follow::follow;
 use crate::cli::error::Error;
 use crate::cli::files::plan;
-use crate::cli::output::{Columns, note, printable, timestamp};
-use crate::cli::progress::Meter;
+use crate::cli::output::{Columns, note, timestamp};
 use crate::cli::session::{Needs, Session};
+use crate::cli::values;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -26,6 +28,15 @@ pub enum Command {
         /// Queue the sweep on the coordinator and return at once
         #[arg(long)]
         detach: bool,
+        #[command(flatten)]
+        watching: Watching,
+    },
+    /// Follow a sweep to its end, and print what `sweep run` would
+    Watch {
+        /// As `sweep list` shows it
+        id: u64,
+        #[command(flatten)]
+        watching: Watching,
     },
     /// List the sweeps
     List,
@@ -43,9 +54,21 @@ pub enum Command {
     Export(export::Args),
 }
 
+#[derive(clap::Args)]
+pub struct Watching {
+    /// How long to wait for a coordinator that was lost
+    #[arg(long, value_name = "TIME", default_value = "5m", value_parser = values::time_limit)]
+    reconnect_timeout: Duration,
+}
+
 pub fn run(session: &Session, command: Command) -> Result<(), Error> {
     match command {
-        Command::Run { plan, detach } => start(session, &plan, detach),
+        Command::Run {
+            plan,
+            detach,
+            watching,
+        } => start(session, &plan, detach, &watching),
+        Command::Watch { id, watching } => attach(session, id, &watching),
         Command::List => list(session),
         Command::Show { id } => {
             let report = session.with_cluster(Needs::Registry, async |client| {
@@ -75,7 +98,7 @@ pub fn run(session: &Session, command: Command) -> Result<(), Error> {
     }
 }
 
-fn start(session: &Session, path: &Path, detach: bool) -> Result<(), Error> {
+fn start(session: &Session, path: &Path, detach: bool, watching: &Watching) -> Result<(), Error> {
     let plan = plan::read(&session.catalog, path)?;
     if detach && session.coordinator.is_none() {
         let message = "--detach needs --coordinator, as a local cluster ends with its command";
@@ -95,66 +118,51 @@ fn start(session: &Session, path: &Path, detach: bool) -> Result<(), Error> {
                 scenarios: Vec::new(),
             });
         }
-        watch(client, &sweep).await
+        follow(client, &sweep, watching.reconnect_timeout).await
     });
     if let (Err(Error::Interrupted), Some(id)) = (&result, started) {
         note(match session.coordinator {
-            Some(_) => format!("sweep {id} goes on; `warpwise sweep cancel {id}` stops it"),
-            None => format!("sweep {id} has stopped; its finished trials are kept"),
+            Some(_) => left_running(id),
+            None => format!("sweep {id} was cancelled; its finished trials are kept"),
         });
     }
-    let report = result?;
-    session
-        .format
-        .print(report::to_json(&report), report::to_text(&report))?;
-    verdict(&report)
+    conclude(session, &result?)
 }
 
-/// Shows a sweep's progress until it ends.
-pub async fn watch(client: &Client, sweep: &Sweep) -> Result<SweepReport, Error> {
-    note(format_args!(
-        "sweep {}: {} trials",
-        sweep.id, sweep.trials_total
-    ));
-    let mut events = client
-        .sweeps()
-        .watch_sweep(SweepId { id: sweep.id })
-        .await?
-        .into_inner();
-    let mut meter = Meter::start();
-    let mut state = SweepState::Unspecified;
-    while let Some(message) = events.message().await? {
-        match message.event {
-            Some(Event::Sweep(sweep)) => {
-                let ended = sweep.trials_done + sweep.trials_failed;
-                let status = format!(
-                    "{}, {ended} of {} trials",
-                    sweep.state().name(),
-                    sweep.trials_total
-                );
-                meter.show(
-                    &status,
-                    Some(f64::from(ended) / f64::from(sweep.trials_total)),
-                );
-                if sweep.state() == SweepState::Training && state != SweepState::Training {
-                    meter.note("training a network");
-                }
-                state = sweep.state();
-            }
-            Some(Event::Trial(trial)) if !trial.error.is_empty() => {
-                meter.note(&format!(
-                    "trial {} failed: {}",
-                    trial.id,
-                    printable(&trial.error)
-                ));
-            }
-            Some(Event::Report(report)) => return Ok(report),
-            _ => {}
-        }
+fn attach(session: &Session, id: u64, watching: &Watching) -> Result<(), Error> {
+    if session.coordinator.is_none() {
+        return Err(Error::Input(format!(
+            "`sweep watch` needs --coordinator; `warpwise sweep show {id}` shows a local sweep"
+        )));
     }
-    Err(Error::Failed(
-        "the coordinator stopped before the sweep ended".into(),
-    ))
+    let result = session.with_cluster(Needs::Registry, async |client| {
+        let so_far = client.sweeps().get_sweep(SweepId { id }).await?;
+        let sweep = so_far.into_inner().sweep.unwrap_or_default();
+        follow(client, &sweep, watching.reconnect_timeout).await
+    });
+    if let Err(Error::Interrupted) = result {
+        note(left_running(id));
+    }
+    conclude(session, &result?)
+}
+
+fn left_running(id: u64) -> String {
+    format!(
+        "sweep {id} goes on; `warpwise sweep watch {id}` follows it and `warpwise sweep cancel \
+         {id}` stops it"
+    )
+}
+
+fn conclude(session: &Session, report: &SweepReport) -> Result<(), Error> {
+    session
+        .format
+        .print(report::to_json(report), report::to_text(report))?;
+    verdict(report)
+}
+
+/// Shows the progress of a sweep on this command's own coordinator until it ends.
+pub async fn watch(client: &Client, sweep: &Sweep) -> Result<SweepReport, Error> {
+    follow(client, sweep, Duration::ZERO).await
 }
 
 /// An error if the sweep, or any of its trials, has gone wrong.
@@ -191,7 +199,10 @@ fn list(session: &Session) -> Result<(), Error> {
         table.row([
             sweep.id.to_string(),
             sweep.name.clone(),
-            sweep.state().name().into(),
+            match sweep.waiting_for {
+                Some(_) => format!("{}, waiting", sweep.state().name()),
+                None => sweep.state().name().into(),
+            },
             format!("{} of {}", sweep.trials_done, sweep.trials_total),
             sweep.trials_failed.to_string(),
             sweep

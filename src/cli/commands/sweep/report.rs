@@ -34,6 +34,9 @@ pub fn headline(sweep: &Sweep) -> String {
     if !sweep.error.is_empty() {
         line += &format!("; {}", sweep.error);
     }
+    if let Some(what) = &sweep.waiting_for {
+        line += &format!("; waiting for {what}");
+    }
     printable(&line)
 }
 
@@ -135,6 +138,7 @@ pub fn sweep_json(sweep: &Sweep) -> Value {
         "trials_failed": sweep.trials_failed,
         "network_version": sweep.network_version,
         "error": Some(&sweep.error).filter(|error| !error.is_empty()),
+        "waiting_for": sweep.waiting_for,
         "created": timestamp(sweep.created_unix_s),
     })
 }

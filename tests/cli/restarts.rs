@@ -1,0 +1,232 @@
+//! Sweeps outlive their coordinator, their client and a worker's freeze.
+
+use std::collections::BTreeSet;
+use std::io::{BufRead, BufReader, Lines};
+use std::process::{ChildStderr, Stdio};
+use std::thread::sleep;
+use std::time::{Duration, Instant};
+
+use serde_json::Value;
+use tokio::net::TcpSocket;
+
+use crate::lab::{Lab, Process, count};
+use crate::processes::signal;
+
+/// Against hangs only.
+const DEADLINE: Duration = Duration::from_secs(120);
+
+const ENDLESS: &str = "[[case]]\nmodel = 'phold'\nend = 1e9\nthreads = 2";
+
+/// Each parallel trial waits for the link several times, however fast the machine.
+fn slow(repeats: u32, delay: &str) -> String {
+    format!(
+        "repeats = {repeats}\n[[case]]\nmodel = 'phold'\nend = 2\nworkers = 2\n\
+         link_delay = '{delay}'\nset = {{ objects = 16, remote = 1, lookahead = 0.5 }}"
+    )
+}
+
+/// A coordinator and its workers, which can be killed and started again at one address.
+struct Cluster {
+    daemons: Vec<Process>,
+    lab: Lab,
+    /// Bound but not listening: keeps the port between coordinators.
+    port: TcpSocket,
+}
+
+impl Cluster {
+    fn new(plan: &str) -> Self {
+        let port = TcpSocket::new_v4().unwrap();
+        port.set_reuseaddr(true).unwrap();
+        port.bind("127.0.0.1:0".parse().unwrap()).unwrap();
+        let (lab, daemons) = (Lab::new(), Vec::new());
+        lab.write("plan.toml", plan);
+        Self { daemons, lab, port }
+    }
+
+    /// Kills the daemons with SIGKILL, the coordinator first, and starts new ones.
+    fn restart(&mut self, workers: usize) {
+        self.daemons.clear();
+        let address = self.port.local_addr().unwrap();
+        self.start(&format!("coordinator --listen {address} --data registry"));
+        for _ in 0..workers {
+            self.start(&self.line("worker"));
+        }
+    }
+
+    fn start(&mut self, line: &str) {
+        let daemon = self.lab.command(line).stderr(Stdio::null()).spawn();
+        let mut daemon = Process(daemon.unwrap());
+        let mut stdout = BufReader::new(daemon.0.stdout.take().unwrap()).lines();
+        stdout.next().expect(line).unwrap();
+        self.daemons.push(daemon);
+    }
+
+    fn line(&self, words: &str) -> String {
+        format!("{words} --coordinator {}", self.port.local_addr().unwrap())
+    }
+
+    fn json(&self, words: &str) -> Value {
+        self.lab.json(&self.line(words))
+    }
+
+    fn until(&self, wanted: impl Fn(&Value) -> bool) -> Value {
+        let start = Instant::now();
+        loop {
+            let sweep = self.json("sweep show 1");
+            if wanted(&sweep) {
+                return sweep;
+            }
+            assert!(start.elapsed() < DEADLINE, "{sweep}");
+            sleep(Duration::from_millis(5));
+        }
+    }
+
+    /// The given columns of every exported trial.
+    fn export<const N: usize>(&self, columns: [&str; N]) -> Vec<[String; N]> {
+        self.json("sweep export --out trials.csv");
+        let mut reader = csv::Reader::from_path(self.lab.path("trials.csv")).unwrap();
+        let header = reader.headers().unwrap().clone();
+        let at = columns.map(|name| header.iter().position(|column| column == name).unwrap());
+        let cells = |row: csv::StringRecord| at.map(|at| row[at].to_owned());
+        reader.records().map(Result::unwrap).map(cells).collect()
+    }
+}
+
+/// A command that follows a sweep.
+struct Watcher {
+    process: Process,
+    stderr: Lines<BufReader<ChildStderr>>,
+}
+
+impl Watcher {
+    fn start(lab: &Lab, line: &str) -> Self {
+        let mut process = Process(lab.command(line).spawn().unwrap());
+        let stderr = BufReader::new(process.0.stderr.take().unwrap()).lines();
+        let mut watcher = Self { process, stderr };
+        watcher.says(" trials");
+        watcher
+    }
+
+    #[track_caller]
+    fn says(&mut self, words: &str) {
+        let mut lines = self.stderr.by_ref().map(Result::unwrap);
+        let found = lines.any(|line| {
+            println!("{line}");
+            line.contains(words)
+        });
+        assert!(found, "it never said `{words}`");
+    }
+
+    fn exit_status(&mut self) -> Option<i32> {
+        self.process.0.wait().unwrap().code()
+    }
+}
+
+#[test]
+fn a_sweep_and_its_watcher_go_on_through_kills_in_trials_and_in_training() {
+    let mut cluster = Cluster::new(&slow(4, "5ms"));
+    cluster.restart(0);
+    let mut watcher = Watcher::start(&cluster.lab, &cluster.line("sweep run plan.toml --json"));
+    watcher.says("waiting for 2 workers (0 registered)");
+    for _ in 0..3 {
+        cluster.restart(1);
+        watcher.says("the coordinator is back");
+    }
+    let shown = cluster.lab.text(&cluster.line("sweep show 1"));
+    assert!(shown.contains("; waiting for 2 workers"), "{shown}");
+    for trials in [0, 1, 3, 6, 10, 15] {
+        cluster.restart(2);
+        cluster.until(|sweep| count(sweep, "trials_done") >= trials);
+    }
+    cluster.until(|sweep| sweep["state"] != "running");
+    // Training needs no worker.
+    cluster.restart(0);
+    cluster.until(|sweep| sweep["network_version"] == 1);
+    cluster.restart(2);
+
+    let sweep: Value = serde_json::from_reader(watcher.process.0.stdout.take().unwrap()).unwrap();
+    assert_eq!(watcher.exit_status(), Some(0));
+    let counts = ["trials_done", "trials_failed"].map(|field| count(&sweep, field));
+    assert_eq!(counts, [20, 0]);
+    assert_eq!(
+        sweep["scenarios"][0]["recommendation"]["network_version"],
+        1
+    );
+    let networks = cluster.json("registry list");
+    assert_eq!(networks["networks"].as_array().unwrap().len(), 1);
+    let keys = cluster.export(["sweep", "scenario", "case", "repeat", "scheme"]);
+    assert_eq!((keys.len(), BTreeSet::from_iter(&keys).len()), (20, 20));
+    let digests = BTreeSet::from_iter(cluster.export(["repeat", "digest"]));
+    assert_eq!(digests.len(), 4);
+}
+
+#[test]
+fn a_trial_that_outlasts_a_freeze_is_timed_again() {
+    let mut cluster = Cluster::new(&slow(1, "20ms"));
+    cluster.restart(2);
+    let mut watcher = Watcher::start(&cluster.lab, &cluster.line("sweep run plan.toml"));
+    cluster.until(|sweep| count(sweep, "trials_done") > 0);
+    let worker = cluster.daemons[2].0.id();
+    signal("STOP", worker);
+    watcher.says("did not answer");
+    signal("CONT", worker);
+    assert_eq!(watcher.exit_status(), Some(0));
+    assert_eq!(cluster.export(["error"]), vec![[""]; 5]);
+}
+
+#[test]
+fn a_watcher_gives_up_on_a_coordinator_that_stays_away_and_says_how_to_go_on() {
+    let mut cluster = Cluster::new(ENDLESS);
+    cluster.restart(0);
+    let line = cluster.line("sweep run plan.toml --reconnect-timeout 1s");
+    let mut watcher = Watcher::start(&cluster.lab, &line);
+    cluster.daemons.clear();
+    watcher.says("did not return within 1s; sweep 1 goes on when it does");
+    assert_eq!(watcher.exit_status(), Some(1));
+    let left = cluster.lab.json("sweep show 1 --data registry");
+    assert_eq!(left["waiting_for"], "a coordinator on this data folder");
+}
+
+#[test]
+fn an_interrupt_leaves_a_coordinators_sweep_running_and_says_so() {
+    let mut cluster = Cluster::new(ENDLESS);
+    cluster.restart(0);
+    for words in ["sweep run plan.toml", "sweep watch 1"] {
+        let mut watcher = Watcher::start(&cluster.lab, &cluster.line(words));
+        watcher.says("waiting for 1 worker");
+        signal("INT", watcher.process.0.id());
+        watcher.says("sweep 1 goes on; `warpwise sweep watch 1` follows it");
+        assert_eq!(watcher.exit_status(), Some(1));
+        assert_eq!(cluster.json("sweep show 1")["state"], "running");
+    }
+}
+
+#[test]
+fn a_local_sweep_is_cancelled_by_an_interrupt_or_the_death_of_its_command() {
+    let lab = Lab::new();
+    lab.write("plan.toml", ENDLESS);
+    let mut watcher = Watcher::start(&lab, "sweep run plan.toml");
+    lab.fails("sweep cancel 1", 1, &["another command"]);
+    assert_ne!(lab.json("sweep show 1")["state"], "cancelled");
+    signal("INT", watcher.process.0.id());
+    watcher.says("sweep 1 was cancelled");
+    assert_eq!(watcher.exit_status(), Some(1));
+
+    drop(Watcher::start(&lab, "sweep run plan.toml"));
+    for id in [1, 2] {
+        assert_eq!(lab.json(&format!("sweep show {id}"))["state"], "cancelled");
+    }
+}
+
+#[test]
+fn a_second_coordinator_on_a_data_folder_is_refused_and_disturbs_nothing() {
+    let mut cluster = Cluster::new(ENDLESS);
+    cluster.restart(0);
+    cluster.json("sweep run plan.toml --detach");
+    let before = cluster.until(|sweep| sweep["waiting_for"].is_string());
+    for words in ["coordinator --listen 127.0.0.1:0", "sweep list"] {
+        let line = format!("{words} --data registry");
+        cluster.lab.fails(&line, 1, &["registry is in use"]);
+    }
+    assert_eq!(cluster.json("sweep show 1"), before);
+}
