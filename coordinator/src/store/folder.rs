@@ -59,8 +59,9 @@ impl Data {
         let path = folder.join("registry.sqlite");
 
         let daemon = self.is_daemon();
+        let mut opened = None;
         if !daemon && acquired(lock.try_lock())? {
-            drop(self.connect(&path, true)?);
+            opened = Some(self.connect(&path, true)?);
             lock.unlock().map_err(unusable)?;
         }
         for _ in 0..LOCK_ATTEMPTS {
@@ -70,7 +71,7 @@ impl Data {
                 lock.try_lock_shared()
             };
             if acquired(attempt)? {
-                let mut database = self.connect(&path, daemon)?;
+                let mut database = opened.map_or_else(|| self.connect(&path, daemon), Ok)?;
                 database._lock = Some(lock);
                 return Ok(database);
             }

@@ -46,7 +46,7 @@ async fn replicate(rig: &Rig, scenario: &Scenario, replications: u32) -> tonic::
 }
 
 #[tokio::test]
-async fn a_request_over_64_mib_is_out_of_range() {
+async fn too_large_a_request_is_out_of_range() {
     let rig = Rig::new(1).await;
     let mut scenario = Scenario::new("radar");
     let file = InputFile::new("large.csv", vec![b' '; MAX_REQUEST_BYTES]);
@@ -55,6 +55,12 @@ async fn a_request_over_64_mib_is_out_of_range() {
     let mut large = plan(&[]);
     large.name = " ".repeat(MAX_REQUEST_BYTES);
     assert_refused(rig.start_sweep(large).await, Code::OutOfRange, "67108864");
+    let request = v1::JoinRequest {
+        version: " ".repeat(4 << 20),
+        ..v1::JoinRequest::default()
+    };
+    let join = rig.client.membership().join(request).await;
+    assert_refused(join, Code::OutOfRange, "4194304");
     assert_eq!(rig.status().await.workers.len(), 1);
 }
 
@@ -90,6 +96,19 @@ async fn too_large_a_plan_is_invalid_before_any_model_is_built() {
             "100000 trials",
         );
     }
+}
+
+#[tokio::test]
+async fn a_plan_whose_scenarios_hold_over_256_mib_is_invalid() {
+    let rig = Rig::new(2).await;
+    let long_one = format!("1.{}", "0".repeat(1 << 20));
+    let mut large = plan(&[("lookahead", &[&long_one])]);
+    large.grids[0].end = vec![20.0; 256];
+    assert_refused(
+        rig.start_sweep(large).await,
+        Code::InvalidArgument,
+        "256 MiB",
+    );
 }
 
 #[tokio::test]
