@@ -19,6 +19,7 @@ mod advice;
 mod daemon;
 mod floor;
 mod lab;
+mod ledger;
 mod membership;
 mod recovery;
 mod replicate;

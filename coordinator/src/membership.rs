@@ -1,17 +1,23 @@
 //! Membership: the actor that knows which workers are registered, in order of registration.
 
-use std::{collections::BTreeMap, sync::Arc, time::Duration};
+use std::{
+    collections::BTreeMap,
+    sync::{
+        Arc, LazyLock,
+        atomic::{AtomicU64, Ordering},
+    },
+    time::{Duration, UNIX_EPOCH},
+};
 
 use tokio::{
     sync::{Mutex, mpsc, oneshot},
     task::JoinSet,
-    time,
+    time::{self, Instant},
 };
 use tonic::{Status, transport::Channel};
-use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
 use warpwise_proto::{
     convert, transport,
-    v1::{Hardware, Peer, ProbeRequest, WorkerInfo, host_client::HostClient},
+    v1::{Hardware, IdentifyRequest, Peer, ProbeRequest, WorkerInfo, host_client::HostClient},
 };
 
 use crate::actor::{self, MAILBOX};
@@ -20,11 +26,39 @@ use crate::actor::{self, MAILBOX};
 const SETTLE: Duration = Duration::from_millis(200);
 /// How long a roll call waits for an answer.
 const ROLL_CALL: Duration = Duration::from_secs(2);
+/// How long after its start, or after a worker left, a coordinator expects workers to come back.
+/// It is above the longest pause between a worker's tries.
+const RETURN: Duration = Duration::from_secs(3);
+const POLL: Duration = Duration::from_millis(20);
+
+/// A rising number for a member or a run. Workers outlive their coordinator, so the count starts
+/// from the clock, beyond any number that an earlier one gave out.
+pub(crate) fn serial_number() -> u64 {
+    static NEXT: LazyLock<AtomicU64> =
+        LazyLock::new(|| (UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as u64).into());
+    NEXT.fetch_add(1, Ordering::Relaxed)
+}
+
+/// A worker that asks to be registered, and the way to its advertised address.
+pub(crate) struct Applicant {
+    pub(crate) info: WorkerInfo,
+    pub(crate) former_name: String,
+    pub(crate) instance: u64,
+    pub(crate) channel: Channel,
+}
+
+/// Whether the worker `instance` is at the other end of `channel`, and ready for work.
+async fn answers(channel: &Channel, instance: u64) -> bool {
+    let mut host = HostClient::new(channel.clone());
+    let answer = time::timeout(ROLL_CALL, host.identify(IdentifyRequest {})).await;
+    matches!(answer, Ok(Ok(identity)) if identity.get_ref().instance == instance)
+}
 
 /// A registered worker.
 pub(crate) struct Member {
     pub(crate) id: u64,
     pub(crate) info: WorkerInfo,
+    instance: u64,
     channel: Channel,
     /// Measured one-way latencies to earlier members, by their id.
     latencies: Mutex<BTreeMap<u64, f64>>,
@@ -61,9 +95,7 @@ impl Member {
     }
 
     async fn answers(&self) -> bool {
-        let mut health = HealthClient::new(self.channel.clone());
-        let check = health.check(HealthCheckRequest::default());
-        matches!(time::timeout(ROLL_CALL, check).await, Ok(Ok(_)))
+        answers(&self.channel, self.instance).await
     }
 
     async fn latency_to(&self, earlier: &Member) -> Result<f64, Status> {
@@ -96,13 +128,11 @@ pub(crate) async fn link_latency(team: &[Arc<Member>]) -> Result<f64, Status> {
 }
 
 enum Mail {
-    Join(
-        Box<WorkerInfo>,
-        Channel,
-        oneshot::Sender<Result<Arc<Member>, Status>>,
-    ),
+    Join(Box<Applicant>, oneshot::Sender<Result<Arc<Member>, Status>>),
     Leave(u64),
     List(oneshot::Sender<Vec<Arc<Member>>>),
+    /// Asks until when workers may be on their way back.
+    Unsettled(oneshot::Sender<Instant>),
 }
 
 /// The membership actor's address.
@@ -116,12 +146,15 @@ impl Membership {
         let (mailbox, mut mail) = mpsc::channel(MAILBOX);
         tokio::spawn(async move {
             let mut roster = Roster::default();
+            let mut unsettled = Instant::now() + RETURN;
             while let Some(next) = mail.recv().await {
                 match next {
-                    Mail::Join(info, channel, reply) => {
-                        drop(reply.send(roster.add(*info, channel)))
+                    Mail::Join(applicant, reply) => drop(reply.send(roster.add(*applicant))),
+                    Mail::Leave(id) => {
+                        roster.members.retain(|member| member.id != id);
+                        unsettled = Instant::now() + RETURN;
                     }
-                    Mail::Leave(id) => roster.members.retain(|member| member.id != id),
+                    Mail::Unsettled(reply) => drop(reply.send(unsettled)),
                     Mail::List(reply) => drop(reply.send(roster.members.clone())),
                 }
             }
@@ -129,8 +162,23 @@ impl Membership {
         Self { mailbox }
     }
 
-    pub(crate) async fn join(&self, info: WorkerInfo, via: Channel) -> Result<Arc<Member>, Status> {
-        actor::ask(&self.mailbox, |reply| Mail::Join(info.into(), via, reply)).await?
+    /// Registers a worker, in place of any earlier life of it that is not yet known to be gone.
+    pub(crate) async fn join(&self, applicant: Applicant) -> Result<Arc<Member>, Status> {
+        let WorkerInfo { name, address, .. } = &applicant.info;
+        let members = self.list().await?;
+        if !answers(&applicant.channel, applicant.instance).await {
+            return Err(Status::failed_precondition(format!(
+                "this worker does not answer at {address}, though another may; choose another \
+                 --advertise"
+            )));
+        }
+        for member in members {
+            let same_name = [name, &applicant.former_name].contains(&&member.info.name);
+            if member.info.address == *address || (same_name && !member.answers().await) {
+                self.leave(member.id).await;
+            }
+        }
+        actor::ask(&self.mailbox, |reply| Mail::Join(applicant.into(), reply)).await?
     }
 
     pub(crate) async fn leave(&self, id: u64) {
@@ -151,9 +199,30 @@ impl Membership {
         Ok(present)
     }
 
+    /// Up to `count` workers, those that registered first. It waits briefly for any that may be on
+    /// their way back, and for `patience` while there is none at all.
+    pub(crate) async fn up_to(
+        &self,
+        count: usize,
+        patience: Duration,
+    ) -> Result<Vec<Arc<Member>>, Status> {
+        let asked = Instant::now();
+        let unsettled = actor::ask(&self.mailbox, Mail::Unsettled).await?;
+        loop {
+            let mut members = self.list().await?;
+            let hopeful =
+                Instant::now() < unsettled || (members.is_empty() && asked.elapsed() < patience);
+            if members.len() >= count || !hopeful {
+                members.truncate(count);
+                return Ok(members);
+            }
+            time::sleep(POLL).await;
+        }
+    }
+
     /// The `count` workers that registered first.
     pub(crate) async fn team(&self, count: usize) -> Result<Vec<Arc<Member>>, Status> {
-        let mut members = self.list().await?;
+        let members = self.up_to(count, Duration::ZERO).await?;
         if members.len() < count {
             return Err(Status::failed_precondition(format!(
                 "too few workers: {count} needed, {} registered; start more with `warpwise \
@@ -161,7 +230,6 @@ impl Membership {
                 members.len()
             )));
         }
-        members.truncate(count);
         Ok(members)
     }
 }
@@ -169,33 +237,31 @@ impl Membership {
 #[derive(Default)]
 struct Roster {
     members: Vec<Arc<Member>>,
-    last_id: u64,
+    /// How many workers have been given a name.
+    named: u64,
 }
 
 impl Roster {
-    fn add(&mut self, mut info: WorkerInfo, channel: Channel) -> Result<Arc<Member>, Status> {
+    fn add(&mut self, applicant: Applicant) -> Result<Arc<Member>, Status> {
+        let mut info = applicant.info;
         if self.has(&info.name) {
             return Err(Status::already_exists(format!(
                 "a worker named `{}` is already registered; choose another --name",
                 info.name
             )));
         }
-        if let Some(other) = self.members.iter().find(|m| m.info.address == info.address) {
-            return Err(Status::already_exists(format!(
-                "{} is the address of worker `{}`; choose another --advertise",
-                info.address, other.info.name
-            )));
+        if info.name.is_empty() {
+            info.name = applicant.former_name;
         }
-        self.last_id += 1;
-        let mut number = self.last_id;
         while info.name.is_empty() || self.has(&info.name) {
-            info.name = format!("worker-{number}");
-            number += 1;
+            self.named += 1;
+            info.name = format!("worker-{}", self.named);
         }
         let member = Arc::new(Member {
-            id: self.last_id,
+            id: serial_number(),
             info,
-            channel,
+            instance: applicant.instance,
+            channel: applicant.channel,
             latencies: Mutex::default(),
         });
         self.members.push(Arc::clone(&member));

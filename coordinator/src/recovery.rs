@@ -8,29 +8,29 @@ use tonic::Status;
 use warpwise_kernel::{Configuration, Placement, Simulation, host::Checkpoint};
 use warpwise_proto::{
     convert::{self, invalid},
-    v1::{Outcome, Recovering, RunEvent, RunStarted, run_event::Event},
+    v1::{Outcome, Recovering, RunStarted, run_event::Event},
 };
 
 use crate::{
-    actor::Outlet,
-    membership::{Member, Membership},
-    run::{Ledger, Order, Run},
+    lab::Lab,
+    ledger::Ledger,
+    membership::Member,
+    run::{Order, Run},
 };
 
 /// How often a run resumes from one and the same point before it gives up.
 const MOST_RESUMPTIONS: u32 = 5;
 
-/// Carries out `order`. `started` goes to the client once, with the first team that gets ready.
+/// Carries out `order`, whose team may be short of its layout. `started` goes to the client once,
+/// with the first team that gets ready. With no worker left it waits for `patience`.
 pub(crate) async fn run(
-    membership: &Membership,
+    lab: &Lab,
     order: Order<'_>,
-    checkpoint_every: Option<Duration>,
+    mut ledger: Ledger<'_>,
+    patience: Duration,
     started: RunStarted,
-    client: &Outlet<RunEvent>,
 ) -> Result<Outcome, Status> {
-    let tell = |event| client.send(RunEvent { event: Some(event) });
     let mut started = Some(started);
-    let mut ledger = Ledger::new(checkpoint_every);
     let mut team = order.team.to_vec();
     let (mut recoveries, mut resumptions, mut resumed_at) = (0, 0, None);
     loop {
@@ -41,6 +41,7 @@ pub(crate) async fn run(
         };
         let mut ready = false;
         let attempt = async {
+            let _untimed = lab.floor.share_with(&team).await;
             let order = Order {
                 simulation: &simulation,
                 configuration: &configuration,
@@ -52,9 +53,9 @@ pub(crate) async fn run(
             if let Some(mut started) = started.take() {
                 started.configuration = Some((&configuration).into());
                 started.workers = names(&team);
-                tell(Event::Started(started)).await?;
+                ledger.tell(Event::Started(started)).await?;
             }
-            run.follow(Some(client), &mut ledger).await
+            run.follow(&mut ledger).await
         };
         let loss = match attempt.await {
             Ok(mut outcome) => {
@@ -67,9 +68,16 @@ pub(crate) async fn run(
             Err(status) if convert::is_loss(&status) => status,
             Err(status) => return Err(status),
         };
-        let cause = loss.message().to_owned();
-
+        let cause = loss.message();
         let committed = ledger.checkpoint.as_ref().map(Checkpoint::committed);
+        let recovering = |team: &[Arc<Member>]| {
+            Event::Recovering(Recovering {
+                cause: cause.to_owned(),
+                workers: names(team),
+                committed,
+            })
+        };
+
         if committed != resumed_at {
             (resumptions, resumed_at) = (0, committed);
         }
@@ -78,31 +86,28 @@ pub(crate) async fn run(
                 "{cause}; gave up after {MOST_RESUMPTIONS} recoveries with no new checkpoint"
             )));
         }
-        let mut present = membership.roll_call().await?;
+        let mut present = lab.membership.roll_call().await?;
         let is_present = |member: &Arc<Member>| present.iter().any(|other| other.id == member.id);
         // Workers that all answer and yet could not get ready cannot all reach each other.
-        let split = !ready && team.iter().all(is_present);
-        present.truncate(if split {
-            (team.len() - 1).max(1)
-        } else {
-            order.team.len()
-        });
+        let most = match !ready && team.iter().all(is_present) {
+            true => (team.len() - 1).max(1),
+            false => order.configuration.layout.workers as usize,
+        };
+        if present.is_empty() {
+            ledger.tell(recovering(&[])).await?;
+            present = lab.membership.up_to(most, patience).await?;
+        }
         if present.is_empty() {
             return Err(Status::aborted(format!(
                 "{cause}; no worker is left to resume on"
             )));
         }
+        present.truncate(most);
         team = present;
         recoveries += 1;
         resumptions += 1;
         tracing::warn!(cause, workers = team.len(), "a run is recovering");
-        let workers = names(&team);
-        tell(Event::Recovering(Recovering {
-            cause,
-            workers,
-            committed,
-        }))
-        .await?;
+        ledger.tell(recovering(&team)).await?;
     }
 }
 

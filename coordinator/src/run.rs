@@ -3,15 +3,7 @@
 //! Its mailbox is the workers' streams, bounded by their flow control. Dropping a run hangs up on
 //! the workers, which cancels their shares.
 
-use std::{
-    mem,
-    pin::pin,
-    sync::{
-        Arc,
-        atomic::{AtomicU64, Ordering},
-    },
-    time::Duration,
-};
+use std::{mem, pin::pin, sync::Arc, time::Duration};
 
 use tokio::{
     sync::mpsc,
@@ -27,46 +19,18 @@ use warpwise_proto::{
     convert::{self, failed, invalid},
     transport::PIECE_BYTES,
     v1::{
-        Assignment, Outcome, Piece, Progress, Records, RunEvent, RunRequest, Save, ShareCommand,
-        ShareEvent, Start, run_event, share_command::Command, share_event::Event,
+        Assignment, Outcome, Piece, Progress, RunRequest, Save, ShareCommand, ShareEvent, Start,
+        run_event, share_command::Command, share_event::Event,
     },
 };
 
 use crate::{
-    actor::{self, Outlet},
-    membership::Member,
+    actor,
+    ledger::Ledger,
+    membership::{self, Member},
 };
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
-
-/// After a checkpoint a run works at least this many times as long as it took. Pauses that follow
-/// each other more closely can undo all that was done between them.
-const WORK_PER_PAUSE: u32 = 4;
-
-/// Tags frames. Workers do not outlive their coordinator, so they never see a number twice.
-static NEXT_RUN: AtomicU64 = AtomicU64::new(1);
-
-/// What outlives an attempt, and so the loss of any worker.
-pub(crate) struct Ledger {
-    checkpoint_every: Option<Duration>,
-    /// The latest whole checkpoint. Every record from before it has gone to the client.
-    pub(crate) checkpoint: Option<Checkpoint>,
-    /// When the first attempt started.
-    pub(crate) start: Option<Instant>,
-    /// Knows which records the client has.
-    merge: RecordMerge,
-}
-
-impl Ledger {
-    pub(crate) fn new(checkpoint_every: Option<Duration>) -> Self {
-        Self {
-            checkpoint_every,
-            checkpoint: None,
-            start: None,
-            merge: RecordMerge::new(0),
-        }
-    }
-}
 
 /// What to run, and where. The configuration has been checked against the simulation.
 #[derive(Clone, Copy)]
@@ -94,15 +58,17 @@ impl Order<'_> {
             Ok((fingerprint, configuration))
         })
         .await?;
+        let limit = self.catalog.handler_timeout();
         Ok(Assignment {
-            run: NEXT_RUN.fetch_add(1, Ordering::Relaxed),
+            run: membership::serial_number(),
             request: Some(RunRequest {
                 scenario: Some(self.scenario.clone().into()),
                 configuration: Some((&configuration).into()),
                 link_delay_s: self.link_delay.as_secs_f64(),
                 records: self.records,
                 placement_table: convert::placement_table(&configuration.layout.placement),
-                checkpoint_every_s: None,
+                handler_timeout_s: Some(limit.unwrap_or_default().as_secs_f64()),
+                ..RunRequest::default()
             }),
             peers: self.team.iter().map(|member| member.peer()).collect(),
             index: 0,
@@ -192,44 +158,42 @@ impl<'a> Run<'a> {
 
     /// Runs to the end with no client and no checkpoints.
     pub(crate) async fn finish(self) -> Result<Outcome, Status> {
-        self.follow(None, &mut Ledger::new(None)).await
+        self.follow(&mut Ledger::default()).await
     }
 
-    /// Starts the shares and follows them to the end, telling `client` of progress and records.
-    pub(crate) async fn follow(
-        mut self,
-        client: Option<&Outlet<RunEvent>>,
-        ledger: &mut Ledger,
-    ) -> Result<Outcome, Status> {
-        let client = Client(client);
-        if self.order.records && ledger.start.is_none() {
-            client
-                .records(&self.order.simulation.records_header())
-                .await?;
+    /// Starts the shares and follows them to the end. A worker that drains counts as lost once the
+    /// run has saved, if it can go on elsewhere.
+    pub(crate) async fn follow(mut self, ledger: &mut Ledger<'_>) -> Result<Outcome, Status> {
+        let start = ledger.begin();
+        if self.order.records && ledger.checkpoint.is_none() {
+            let header = self.order.simulation.records_header();
+            ledger.record(&header).await?;
         }
         for share in &self.shares {
             share.command(Command::Start(Start {}));
         }
-        let start = *ledger.start.get_or_insert_with(Instant::now);
         let mut ticks = time::interval_at(Instant::now() + PROGRESS_INTERVAL, PROGRESS_INTERVAL);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
-        ledger.merge.restart(self.shares.len());
+        let mut merge = RecordMerge::new(self.shares.len());
         let every = ledger.checkpoint_every.unwrap_or(Duration::MAX);
         let mut save_due = pin!(time::sleep(every));
         let nodes = self.order.configuration.effective_layout().nodes() as usize;
-        let (mut saved, mut asked) = (Vec::new(), start);
+        let (mut saved, mut asked) = (Vec::new(), None);
+        let mut leaver: Option<&Member> = None;
         let mut parts = Vec::new();
         while !self.streams.is_empty() {
             let (index, event) = tokio::select! {
                 next = self.next() => next?,
                 _ = ticks.tick() => {
-                    client.send(run_event::Event::Progress(self.progress(start))).await?;
+                    ledger.tell(run_event::Event::Progress(self.progress(start))).await?;
+                    if let Some(leaver) = leaver && ledger.can_spare(leaver.id).await? {
+                        save_due.set(time::sleep(Duration::ZERO));
+                    }
                     continue;
                 }
-                () = &mut save_due, if ledger.checkpoint_every.is_some() => {
+                () = &mut save_due, if asked.is_none() => {
                     self.shares[0].command(Command::Save(Save {}));
-                    asked = Instant::now();
-                    save_due.set(time::sleep(Duration::MAX));
+                    asked = Some(Instant::now());
                     continue;
                 }
             };
@@ -237,24 +201,35 @@ impl<'a> Run<'a> {
             match event {
                 Event::Ready(_) => {}
                 Event::Progress(progress) => share.progress = progress,
+                Event::Draining(_) if ledger.membership.is_none() => {}
+                Event::Draining(_) => {
+                    leaver = Some(&self.order.team[index]);
+                    save_due.set(time::sleep(Duration::ZERO));
+                }
                 Event::Records(piece) => {
                     if let Some(bytes) = share.join(piece) {
                         let batch = RecordBatch::decode(&bytes).map_err(failed)?;
-                        client
-                            .records(ledger.merge.push(index, batch).csv())
-                            .await?;
+                        ledger.record(merge.push(index, batch).csv()).await?;
                     }
                 }
                 Event::Saved(piece) => {
                     if let Some(bytes) = share.join(piece) {
                         saved.push(host::Piece::decode(&bytes).map_err(failed)?);
                     }
-                    if saved.len() == nodes {
-                        let whole = Checkpoint::assemble(mem::take(&mut saved));
-                        ledger.checkpoint =
-                            Some(whole.map_err(|e| Status::internal(e.to_string()))?);
-                        save_due.set(time::sleep(every.max(asked.elapsed() * WORK_PER_PAUSE)));
+                    if saved.len() < nodes {
+                        continue;
                     }
+                    let whole = Checkpoint::assemble(mem::take(&mut saved));
+                    let whole = whole.map_err(|error| Status::internal(error.to_string()))?;
+                    ledger.keep(whole).await?;
+                    if let Some(leaver) = leaver
+                        && ledger.can_spare(leaver.id).await?
+                    {
+                        let name = &leaver.info.name;
+                        return Err(convert::lost(format!("worker `{name}` is stopping")));
+                    }
+                    let took = asked.take().map_or(Duration::ZERO, |asked| asked.elapsed());
+                    save_due.set(time::sleep(host::until_next_checkpoint(every, took)));
                 }
                 Event::Part(piece) => {
                     if let Some(bytes) = share.join(piece) {
@@ -313,25 +288,4 @@ fn opening(assignment: Assignment, stored: Arc<[u8]>) -> impl Iterator<Item = Sh
     commands.map(|command| ShareCommand {
         command: Some(command),
     })
-}
-
-/// Whoever follows the run. Nobody follows a trial.
-struct Client<'a>(Option<&'a Outlet<RunEvent>>);
-
-impl Client<'_> {
-    async fn send(&self, event: run_event::Event) -> Result<(), Status> {
-        match self.0 {
-            Some(outlet) => outlet.send(RunEvent { event: Some(event) }).await,
-            None => Ok(()),
-        }
-    }
-
-    async fn records(&self, csv: &str) -> Result<(), Status> {
-        for piece in csv.as_bytes().chunks(PIECE_BYTES) {
-            let csv = piece.to_vec();
-            self.send(run_event::Event::Records(Records { csv }))
-                .await?;
-        }
-        Ok(())
-    }
 }

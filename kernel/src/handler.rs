@@ -16,6 +16,7 @@ use crate::{
     key::{Key, ObjectId},
     model::{Context, Model},
     object::{Object, Vitals},
+    pulse::Pulse,
     random::mix,
     scenario::Scenario,
     time::{Clock, Figure},
@@ -114,6 +115,8 @@ pub(crate) struct Handler<M: Model> {
     pub model: Arc<M>,
     pub rules: Rules,
     pub effects: Effects<M>,
+    /// That of the thread that made this handler.
+    pub pulse: Arc<Pulse>,
 }
 
 impl<M: Model> Handler<M> {
@@ -130,6 +133,7 @@ impl<M: Model> Handler<M> {
             model,
             rules,
             effects,
+            pulse: Pulse::current(),
         }
     }
 
@@ -141,6 +145,7 @@ impl<M: Model> Handler<M> {
             let mut cx = self.context(id, key, 0, &mut vitals);
             cx.model.init(&mut cx)
         });
+        self.pulse.beat();
         let state = state.map_err(|panic| self.effects.fail(panic)).ok()?;
         Some(Object { vitals, state })
     }
@@ -156,6 +161,7 @@ impl<M: Model> Handler<M> {
         if let Err(panic) = catch(|| self.handle(id, object, key, event)) {
             self.effects.fail(panic);
         }
+        self.pulse.beat();
     }
 
     /// Handles an event, and lets a panic through.
@@ -185,7 +191,9 @@ impl<M: Model> Handler<M> {
             model,
             rules,
             effects,
+            pulse,
         } = self;
+        pulse.enter(id, key.time);
         Context {
             model,
             rules,

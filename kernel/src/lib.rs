@@ -81,6 +81,7 @@ mod object;
 mod outcome;
 mod placement;
 mod profile;
+mod pulse;
 mod queue;
 mod random;
 mod records;

@@ -144,6 +144,9 @@ pub enum RunError {
         /// What filled it.
         cause: String,
     },
+    /// The model did not return in time, or tried to end the process.
+    #[error("{0}")]
+    Runaway(String),
     /// The run was cancelled.
     #[error("the run was cancelled")]
     Cancelled,

@@ -64,6 +64,7 @@ impl<M: Model, N: Copy> Walk<M, N> {
             model,
             rules,
             effects,
+            ..
         } = &mut self.handler;
         if let Some(message) = effects.failure.take() {
             let time = rules.clock.seconds(key.time);

@@ -142,7 +142,7 @@ fn a_checkpoint_taken_on_threads_resumes_under_another_scheme() {
         .unwrap();
     share.handle().checkpoint();
     let mut pieces = Vec::new();
-    let part = share.run_saving(&host::Alone, &mut drop, &mut |piece| pieces.push(piece));
+    let part = share.run_saving(host::Alone, &mut drop, &mut |piece| pieces.push(piece));
     let unbroken = simulation.conclude([part.unwrap()]).unwrap();
 
     let resumed = simulation

@@ -7,7 +7,7 @@ use std::{fmt::Display, time::Duration};
 
 use tonic::{Status, metadata::MetadataValue};
 use warpwise_kernel::{
-    Configuration, EndReason, Flow, InputFile, Layout, Outcome, Placement, PlacementTable,
+    Catalog, Configuration, EndReason, Flow, InputFile, Layout, Outcome, Placement, PlacementTable,
     RunError, Scenario, Scheme, Statistics,
 };
 
@@ -15,6 +15,9 @@ use crate::v1;
 
 const MAX_LINK_DELAY: Duration = Duration::from_secs(10);
 const DEFAULT_CHECKPOINT_EVERY: Duration = Duration::from_secs(30);
+const DEFAULT_PATIENCE: Duration = Duration::from_secs(20);
+/// Decades: as good as for ever, and safe to add to any instant.
+const LONGEST_TIME_S: f64 = 1e9;
 /// The metadata key that tells a loss from a model's failure. Both are `ABORTED`.
 const LOSS_KEY: &str = "warpwise-loss";
 
@@ -52,15 +55,31 @@ pub fn required(scenario: Option<v1::Scenario>) -> Result<Scenario, Status> {
 
 /// Checks a request's `checkpoint_every_s`. `None` if it asks for no checkpoints.
 pub fn checkpoint_every(seconds: Option<f64>) -> Result<Option<Duration>, Status> {
-    let Some(seconds) = seconds else {
-        return Ok(Some(DEFAULT_CHECKPOINT_EVERY));
-    };
-    let every = Duration::try_from_secs_f64(seconds).map_err(|_| {
-        invalid(format!(
-            "the time between checkpoints is {seconds} s: give a time above 0, or 0 for none"
-        ))
-    })?;
-    Ok(Some(every).filter(|every| !every.is_zero()))
+    let checked = |seconds| time_or_off("the time between checkpoints", seconds);
+    seconds.map_or(Ok(Some(DEFAULT_CHECKPOINT_EVERY)), checked)
+}
+
+/// Checks a request's `patience_s`.
+pub fn patience(seconds: Option<f64>) -> Result<Duration, Status> {
+    let checked = |seconds| Ok(time_or_off("the patience", seconds)?.unwrap_or_default());
+    seconds.map_or(Ok(DEFAULT_PATIENCE), checked)
+}
+
+/// `catalog` with a request's `handler_timeout_s`, if it has one.
+pub fn with_handler_timeout(catalog: &Catalog, seconds: Option<f64>) -> Result<Catalog, Status> {
+    let checked = |seconds| time_or_off("the handler timeout", seconds);
+    let limit = seconds.map_or(Ok(catalog.handler_timeout()), checked)?;
+    Ok(catalog.clone().with_handler_timeout(limit))
+}
+
+fn time_or_off(what: &str, seconds: f64) -> Result<Option<Duration>, Status> {
+    if seconds.is_nan() || seconds < 0.0 {
+        return Err(invalid(format!(
+            "{what} is {seconds} s: give a time above 0, or 0 for none"
+        )));
+    }
+    let time = Duration::from_secs_f64(seconds.min(LONGEST_TIME_S));
+    Ok(Some(time).filter(|time| !time.is_zero()))
 }
 
 /// Checks a request's `link_delay_s`.

@@ -9,12 +9,14 @@ pub mod convert;
 mod credentials;
 mod machine;
 mod security;
+mod tape;
 pub mod transport;
 
 pub use client::Client;
 pub use credentials::{Credentials, CredentialsError, Role};
 pub use machine::this_machine;
 pub use security::{Gate, Security};
+pub use tape::Tape;
 pub use transport::{ConnectError, ListenError};
 
 /// The messages, clients and servers of the package `warpwise.v1`.

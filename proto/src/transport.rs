@@ -24,6 +24,9 @@ pub const MAX_REQUEST_BYTES: usize = 64 << 20;
 /// The largest message that anyone else takes: a request, and room for what is added to it.
 pub const MAX_MESSAGE_BYTES: usize = MAX_REQUEST_BYTES + (1 << 20);
 
+/// The largest checkpoint that a coordinator resumes from.
+pub const MAX_CHECKPOINT_BYTES: u64 = 16 << 30;
+
 /// Streams cut their payload into pieces of this size, well below gRPC's usual 4 MiB limit.
 pub const PIECE_BYTES: usize = 1 << 20;
 
@@ -51,6 +54,16 @@ pub enum ConnectError {
     /// Nothing that speaks the protocol answers at the address.
     #[error("cannot reach {role} at {address}: {cause}; check the address and that it is running")]
     Unreachable {
+        /// Who was expected there.
+        role: String,
+        /// The address as given.
+        address: String,
+        /// What went wrong.
+        cause: String,
+    },
+    /// Something answers at the address, but it is another program or has other credentials.
+    #[error("cannot reach {role} at {address}: {cause}")]
+    Mismatch {
         /// Who was expected there.
         role: String,
         /// The address as given.
@@ -138,36 +151,41 @@ pub(crate) async fn dial_over(
         .initial_connection_window_size(CONNECTION_WINDOW)
         .http2_keep_alive_interval(PING_INTERVAL)
         .keep_alive_timeout(PING_TIMEOUT);
+    let unreachable = |cause| ConnectError::Unreachable {
+        role: role.to_owned(),
+        address: address.to_owned(),
+        cause,
+    };
+    let mismatch = |cause| ConnectError::Mismatch {
+        role: role.to_owned(),
+        address: address.to_owned(),
+        cause,
+    };
     let attempt = async {
         let endpoint = match tls {
-            Some(tls) => endpoint.tls_config(tls).map_err(|e| root_cause(&e))?,
+            Some(tls) => (endpoint.tls_config(tls)).map_err(|e| mismatch(root_cause(&e)))?,
             None => endpoint,
         };
         let channel = endpoint.connect().await.map_err(|error| {
             let cause = root_cause(&error);
             if is_failed_handshake(&error) {
-                return format!("the handshake failed ({cause}); {hint}");
+                return mismatch(format!("the handshake failed ({cause}); {hint}"));
             }
-            cause
+            unreachable(cause)
         })?;
         let service = service.to_owned();
         let mut health = HealthClient::new(channel.clone());
-        match health.check(HealthCheckRequest { service }).await {
-            Ok(_) => Ok(channel),
+        let cause = match health.check(HealthCheckRequest { service }).await {
+            Ok(_) => return Ok(channel),
             Err(status) if matches!(status.code(), Code::NotFound | Code::Unimplemented) => {
-                Err("something else answers there".to_owned())
+                "something else answers there; check the address".to_owned()
             }
-            Err(status) => Err(format!("no gRPC answer ({}); {hint}", cause(&status))),
-        }
+            Err(status) => format!("no gRPC answer ({}); {hint}", cause(&status)),
+        };
+        Err(mismatch(cause))
     };
-    timeout(CONNECT_TIMEOUT, attempt)
-        .await
-        .unwrap_or_else(|_| Err(format!("no answer within {CONNECT_TIMEOUT:?}")))
-        .map_err(|cause| ConnectError::Unreachable {
-            role: role.to_owned(),
-            address: address.to_owned(),
-            cause,
-        })
+    let silence = || unreachable(format!("no answer within {CONNECT_TIMEOUT:?}"));
+    (timeout(CONNECT_TIMEOUT, attempt).await).unwrap_or_else(|_| Err(silence()))
 }
 
 /// Whether something took the connection, and then hung up or could not be understood or trusted.

@@ -4,10 +4,12 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use warpwise_kernel::{Catalog, Layout, Placement, PlacementTable};
-use warpwise_proto::{convert, v1};
+use warpwise_proto::convert;
+use warpwise_proto::v1::{self, RunRequest, Scheme};
 
 use super::error::Error;
 use super::files::{read_input, scenario::Draft};
+use super::session::Session;
 use super::values;
 
 /// What to simulate.
@@ -81,6 +83,10 @@ pub struct LayoutFlags {
 }
 
 impl LayoutFlags {
+    pub fn names_workers(&self) -> bool {
+        self.workers.is_some()
+    }
+
     /// The layout, with only the given flags set, and the `placement_table` that goes with it.
     pub fn layout(&self) -> Result<(v1::Layout, Vec<u32>), Error> {
         Layout::new(self.workers.unwrap_or(1), self.threads.unwrap_or(1)).check()?;
@@ -99,6 +105,98 @@ impl LayoutFlags {
             layout,
             convert::placement_table(&placement.unwrap_or_default()),
         ))
+    }
+}
+
+/// How to carry out a run, whether new or resumed.
+#[derive(Args)]
+pub struct RunFlags {
+    /// seq, buckets, tw, btb, btw, or auto for the network's choice [default: seq on one thread,
+    /// else tw]
+    #[arg(long, value_parser = values::scheme)]
+    scheme: Option<Scheme>,
+
+    #[command(flatten)]
+    pub layout: LayoutFlags,
+
+    /// Under btw, the events past GVT whose messages leave at once [default: 1500]
+    #[arg(long, value_name = "N", value_parser = values::whole, allow_negative_numbers = true)]
+    nrisk: Option<u32>,
+
+    /// Under btw, the events past GVT at which a node halts [default: 3000]
+    #[arg(long, value_name = "N", value_parser = values::positive, allow_negative_numbers = true)]
+    nopt: Option<u32>,
+
+    /// Under btw, the messages received after which a node asks for GVT [default: 100]
+    #[arg(long, value_name = "N", value_parser = values::positive, allow_negative_numbers = true)]
+    ngvt: Option<u32>,
+
+    /// Each worker's memory budget, such as 512MB [default: 4GB]
+    #[arg(long, value_name = "SIZE", value_parser = values::memory, allow_hyphen_values = true)]
+    pub memory: Option<u64>,
+
+    /// How often to save the state from which the run can go on after a fault, or off
+    /// [default: 30s]
+    #[arg(long, value_name = "TIME", value_parser = values::time_or_off, allow_hyphen_values = true)]
+    checkpoint_every: Option<f64>,
+
+    /// How long to wait for a lost coordinator, or for a worker when none is left [default: 20s]
+    #[arg(long, value_name = "TIME", value_parser = values::time_or_off, allow_hyphen_values = true)]
+    patience: Option<f64>,
+}
+
+impl RunFlags {
+    /// Whether any flag is given that matters only to a parallel scheme.
+    pub fn tune_parallelism(&self) -> bool {
+        self.nrisk.or(self.nopt).or(self.ngvt).is_some()
+            || self.layout.placement.is_some()
+            || self.layout.link_delay_s > 0.0
+            || self.scheme.is_some_and(|scheme| scheme != Scheme::Seq)
+    }
+
+    /// `request` with the given flags in place of what it had.
+    pub fn over(&self, mut request: RunRequest, session: &Session) -> Result<RunRequest, Error> {
+        let mut had = request.configuration.unwrap_or_default();
+        if self.scheme == Some(Scheme::Auto) {
+            had.layout = None;
+        }
+        let (before, flow) = (had.layout.unwrap_or_default(), had.flow.unwrap_or_default());
+        let (mut layout, table) = self.layout.layout()?;
+        let reshaped = layout.workers.or(layout.threads).is_some();
+        let outgrown = reshaped && before.placement() == v1::Placement::File;
+        if self.layout.placement.is_some() || outgrown || had.layout.is_none() {
+            request.placement_table = table;
+        } else {
+            layout.placement = before.placement;
+        }
+        layout.workers = layout.workers.or(before.workers);
+        layout.threads = layout.threads.or(before.threads);
+
+        let parallel = layout.workers() > 1 || layout.threads() > 1;
+        let scheme = match request.configuration.map(|had| had.scheme()) {
+            Some(scheme) if scheme != Scheme::Seq || !reshaped => scheme,
+            _ if parallel => Scheme::Tw,
+            _ => Scheme::Seq,
+        };
+        let checkpoint_every_s = self.checkpoint_every.or(request.checkpoint_every_s);
+        Ok(RunRequest {
+            configuration: Some(v1::Configuration {
+                scheme: self.scheme.unwrap_or(scheme).into(),
+                layout: Some(layout),
+                flow: Some(v1::Flow {
+                    nrisk: self.nrisk.or(flow.nrisk),
+                    nopt: self.nopt.or(flow.nopt),
+                    ngvt: self.ngvt.or(flow.ngvt),
+                }),
+                memory_bytes: self.memory.or(had.memory_bytes),
+            }),
+            link_delay_s: self.layout.link_delay_s,
+            checkpoint_every_s,
+            send_checkpoints: checkpoint_every_s != Some(0.0),
+            handler_timeout_s: session.handler_timeout_s.or(request.handler_timeout_s),
+            patience_s: self.patience,
+            ..request
+        })
     }
 }
 

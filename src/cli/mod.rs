@@ -1,24 +1,29 @@
 //! The command line: parses arguments, runs one command and turns its result into an exit status.
 
+mod checkpoints;
 mod cluster;
 mod commands;
 mod direct;
 mod error;
 mod files;
+mod finished;
 mod flags;
 mod interval;
+mod job;
 mod logging;
 mod output;
 mod progress;
+mod remote;
 mod session;
 mod values;
 
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::time::Duration;
 
 use clap::Parser;
-use warpwise_kernel::Catalog;
+use warpwise_kernel::{Catalog, host};
 
 use commands::Command;
 use logging::Logging;
@@ -26,6 +31,8 @@ use output::Format;
 use session::Session;
 
 const CREDENTIALS_VARIABLE: &str = "WARPWISE_CREDENTIALS";
+
+const DEFAULT_HANDLER_TIMEOUT_S: f64 = 60.0;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -60,7 +67,7 @@ struct Cli {
     #[arg(env = CREDENTIALS_VARIABLE, value_name = "PATH")]
     credentials: Option<OsString>,
 
-    /// The registry's folder [default: `warpwise` in the user's data folder]
+    /// The folder of the registry and of checkpoints [default: `warpwise` in the user's data folder]
     #[arg(
         long,
         global = true,
@@ -68,6 +75,16 @@ struct Cli {
         value_name = "DIR"
     )]
     data: Option<PathBuf>,
+
+    /// Fail a run when one call of its model takes this long, or off [default: 60s]
+    #[arg(
+        long,
+        global = true,
+        help_heading = "Global options",
+        value_name = "TIME"
+    )]
+    #[arg(value_parser = values::time_or_off, allow_hyphen_values = true)]
+    handler_timeout: Option<f64>,
 
     #[command(flatten)]
     logging: Logging,
@@ -77,12 +94,17 @@ struct Cli {
 /// `catalog`.
 ///
 /// Call it first thing in `main` and return its status: commands that need workers start them by
-/// running the same executable again.
+/// running the same executable again. It takes over the process's crash signals, so that a model
+/// that aborts fails its run with a named cause.
 pub fn main(catalog: Catalog) -> ExitCode {
     let cli = Cli::parse();
     cli.logging.start_if_asked();
+    host::contain_crashes();
+    let limit = cli.handler_timeout.unwrap_or(DEFAULT_HANDLER_TIMEOUT_S);
+    let limit = Duration::try_from_secs_f64(limit).ok();
     let session = Session {
-        catalog,
+        catalog: catalog.with_handler_timeout(limit.filter(|limit| !limit.is_zero())),
+        handler_timeout_s: cli.handler_timeout,
         format: if cli.json { Format::Json } else { Format::Text },
         logging: cli.logging,
         coordinator: cli.coordinator.filter(|address| !address.is_empty()),
@@ -92,7 +114,11 @@ pub fn main(catalog: Catalog) -> ExitCode {
             .map(PathBuf::from),
         data: cli.data,
     };
-    cli.command
-        .run(&session)
-        .map_or_else(|error| cli.logging.report(error), |()| ExitCode::SUCCESS)
+    let result = cli.command.run(&session);
+    let status = result.map_or_else(|error| cli.logging.report(error), |()| ExitCode::SUCCESS);
+    if host::has_strays() {
+        let code = (0..=u8::MAX).find(|&code| ExitCode::from(code) == status);
+        signal_hook::low_level::exit(code.map_or(1, i32::from));
+    }
+    status
 }

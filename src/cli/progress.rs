@@ -77,6 +77,11 @@ impl RunMeter {
         (self.pace.gvt, self.pace.gvt_moved) = (0.0, self.meter.started.elapsed());
     }
 
+    /// Writes a line that stays.
+    pub fn note(&self, line: &str) {
+        self.meter.note(line);
+    }
+
     pub fn show(&mut self, gvt: f64, committed: u64) {
         let line = self
             .pace

@@ -21,6 +21,8 @@ pub struct Session {
     pub coordinator: Option<String>,
     pub credentials: Option<PathBuf>,
     pub data: Option<PathBuf>,
+    /// The user's `--handler-timeout`, which the catalog already has.
+    pub handler_timeout_s: Option<f64>,
 }
 
 /// What a command needs of a local cluster, if the user names no coordinator.
@@ -71,9 +73,9 @@ impl Session {
         block_on(Builder::new_multi_thread().worker_threads(1), async {
             let stop = stop_signal()?;
             if let Some(address) = &self.coordinator {
-                if self.data.is_some() {
+                if self.data.is_some() && !matches!(needs, Needs::Workers(_)) {
                     note(format_args!(
-                        "warning: --data is unused; {address} has its own registry"
+                        "warning: {address} has its own registry, not the one in --data"
                     ));
                 }
                 let security = self.security(false)?;

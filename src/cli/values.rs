@@ -53,10 +53,9 @@ pub fn time_limit(text: &str) -> Result<Duration, String> {
 }
 
 /// In seconds, and 0 for none.
-pub fn checkpoint_every(text: &str) -> Result<f64, String> {
-    let every = humantime::parse_duration(if text == "off" { "0s" } else { text });
-    every
-        .map(|every| every.as_secs_f64())
+pub fn time_or_off(text: &str) -> Result<f64, String> {
+    let time = humantime::parse_duration(if text == "off" { "0s" } else { text });
+    time.map(|time| time.as_secs_f64())
         .map_err(|_| "give a time with its unit, such as 30s or 5m, or off".into())
 }
 

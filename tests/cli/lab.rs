@@ -4,6 +4,7 @@ use std::fs;
 use std::io::{BufRead, BufReader};
 use std::path::PathBuf;
 use std::process::{Child, Command, Output, Stdio};
+use std::time::{Duration, Instant};
 
 use serde_json::Value;
 use tempfile::TempDir;
@@ -13,6 +14,7 @@ pub struct Lab {
     daemons: Vec<Process>,
     coordinator: Option<String>,
     folder: TempDir,
+    program: fn() -> Command,
 }
 
 /// A child that is killed when the test is done with it.
@@ -28,7 +30,13 @@ impl Drop for Process {
 impl Lab {
     /// With no coordinator.
     pub fn new() -> Self {
+        Self::running(|| Command::new(env!("CARGO_BIN_EXE_warpwise")))
+    }
+
+    /// With another build of the product.
+    pub fn running(program: fn() -> Command) -> Self {
         Self {
+            program,
             daemons: Vec::new(),
             coordinator: None,
             folder: TempDir::new().unwrap(),
@@ -50,6 +58,7 @@ impl Lab {
     }
 
     /// The process id of worker `w{number}`.
+    #[allow(dead_code, reason = "the tests of runaway models share this file")]
     pub fn worker(&self, number: usize) -> u32 {
         self.daemons[number + 1].0.id()
     }
@@ -76,7 +85,7 @@ impl Lab {
     /// The binary with the words of `line` as its arguments. `@` stands for the repository.
     pub fn command(&self, line: &str) -> Command {
         let word = |word: &str| word.replace('@', env!("CARGO_MANIFEST_DIR"));
-        let mut command = Command::new(env!("CARGO_BIN_EXE_warpwise"));
+        let mut command = (self.program)();
         command
             .args(line.split_whitespace().map(word))
             .current_dir(&self.folder)
@@ -147,6 +156,26 @@ impl Lab {
             .collect();
         names.sort();
         names
+    }
+}
+
+pub fn signal(name: &str, pid: u32) {
+    let kill = Command::new("sh")
+        .args(["-c", &format!("kill -s {name} {pid}")])
+        .status();
+    assert!(kill.unwrap().success());
+}
+
+/// Waits until `holds`. The limit only turns a hang into a failure.
+#[track_caller]
+pub fn until(what: &str, mut holds: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !holds() {
+        assert!(
+            start.elapsed().as_secs() < 300,
+            "gave up waiting until {what}"
+        );
+        std::thread::sleep(Duration::from_millis(2));
     }
 }
 

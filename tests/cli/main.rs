@@ -4,14 +4,19 @@ mod advice;
 mod agreement;
 mod bad_input;
 mod crowd;
+#[cfg(target_os = "linux")]
+mod daemons;
 mod files;
 mod inspection;
 mod lab;
+mod long_run;
 mod placement;
 #[cfg(target_os = "linux")]
 mod processes;
+#[cfg(target_os = "linux")]
 mod recovery;
 mod replications;
 mod restarts;
+mod resume;
 mod schemes;
 mod security;

@@ -2,9 +2,9 @@
 
 use std::fs;
 use std::io::{BufRead, BufReader, Lines};
-use std::process::{ChildStderr, Command};
+use std::process::ChildStderr;
 
-use crate::lab::{Lab, Process};
+use crate::lab::{Lab, Process, signal};
 
 /// The live processes whose working folder is the lab's.
 fn processes_in(lab: &Lab) -> Vec<u32> {
@@ -31,13 +31,6 @@ fn endless(lab: &Lab, flags: &str) -> (Process, Lines<BufReader<ChildStderr>>) {
         "{progress}"
     );
     (run, stderr)
-}
-
-pub fn signal(name: &str, pid: u32) {
-    let kill = Command::new("sh")
-        .args(["-c", &format!("kill -s {name} {pid}")])
-        .status();
-    assert!(kill.unwrap().success());
 }
 
 #[test]
@@ -67,7 +60,8 @@ fn an_interrupted_run_leaves_no_process_and_no_partial_file() {
         let lab = Lab::new();
         let (mut run, stderr) = endless(&lab, &format!("--workers {workers} --records out.csv"));
         signal(name, run.0.id());
-        assert_eq!(stderr.last().unwrap().unwrap(), "error: interrupted");
+        let said = stderr.last().unwrap().unwrap();
+        assert_eq!(said, "error: interrupted; the run was cancelled");
         assert_eq!(run.0.wait().unwrap().code(), Some(1));
         assert_eq!(processes_in(&lab), [0; 0]);
         assert_eq!(lab.files(), [""; 0]);

@@ -1,78 +1,95 @@
-//! A run that loses a worker ends with the answer and the records of the sequential run.
+//! A run that loses a daemon ends with the answer and the records of the sequential run.
 
-use std::fs;
-use std::io::{BufRead, BufReader};
-use std::thread::sleep;
-use std::time::Duration;
+use crate::daemons::Daemons;
+use crate::lab::{Lab, count, signal};
+use crate::long_run::{Answer, LongRun};
 
-use serde_json::Value;
+const OFTEN: &str = "--checkpoint-every 5ms";
 
-use crate::lab::{Lab, Process, count};
-use crate::processes::signal;
-
-const RUN: &str = "run epidemic";
-
-/// The bytes so far in the file that will become `out/records.csv`.
-fn written(lab: &Lab) -> u64 {
-    let files = fs::read_dir(lab.path("out")).unwrap();
-    let sizes = files.filter_map(|file| Some(file.ok()?.metadata().ok()?.len()));
-    sizes.sum()
-}
-
-/// Sends the signal `fault` to one of three workers once a third of the records have come.
-fn survives(fault: &str, victim: usize, flags: &str, from: &str) {
-    let mut lab = Lab::new();
-    let expected = lab.json(&format!("{RUN} --records seq.csv"));
-    let records = lab.read("seq.csv");
-    lab.start_cluster(3);
-    fs::create_dir(lab.path("out")).unwrap();
-    // The delay keeps the run from ending before the fault, however fast the machine.
-    let line =
-        format!("{RUN} --workers 3 --link-delay 2ms {flags} --records out/records.csv --json");
-    let mut run = Process(lab.command(&line).spawn().unwrap());
-    while written(&lab) < records.len() as u64 / 3 {
-        assert_eq!(run.0.try_wait().unwrap(), None);
-        sleep(Duration::from_millis(1));
-    }
-    signal(fault, lab.worker(victim));
-
-    let stderr = BufReader::new(run.0.stderr.take().unwrap()).lines();
-    let mut stderr = stderr
-        .map(Result::unwrap)
-        .inspect(|line| println!("{line}"));
-    let told = stderr.find(|line| line.contains("resuming from")).unwrap();
-    assert!(told.contains(from), "{told}");
+/// Sends the signal `fault` to one of three workers.
+fn survives(fault: &str, victim: usize, flags: &str, told: &str) {
+    let lab = Lab::new();
+    let (answer, daemons) = (Answer::of(&lab), Daemons::start(&lab, 3));
+    let flags = format!("--workers 3 {flags} {}", daemons.flag);
+    let mut run = LongRun::under_way(&lab, &answer, &flags);
+    signal(fault, daemons.worker(victim));
+    assert!(run.says("resuming from").contains(told));
     // A frozen worker comes back while the new attempt runs.
-    signal("CONT", lab.worker(victim));
-    stderr.for_each(drop);
-    let outcome: Value = serde_json::from_reader(run.0.stdout.take().unwrap()).unwrap();
-    for field in ["digest", "committed", "summary"] {
-        assert_eq!(outcome[field], expected[field], "{field}");
-    }
-    assert!(count(&outcome, "recoveries") >= 1);
+    signal("CONT", daemons.worker(victim));
+    let outcome = run.outcome();
+    answer.check(&lab, &outcome);
+    assert_eq!(count(&outcome, "recoveries"), 1);
     assert_eq!(count(&outcome, "workers"), 2);
-    assert!(lab.read("out/records.csv") == records, "the records differ");
+    daemons.until_registered(if fault == "STOP" { 3 } else { 2 });
 }
 
 #[test]
 fn every_parallel_scheme_survives_a_killed_worker() {
     for (index, scheme) in ["tw", "btb", "btw", "buckets"].into_iter().enumerate() {
-        let flags = format!("--scheme {scheme} --checkpoint-every 5ms");
+        let flags = format!("--scheme {scheme} {OFTEN}");
         survives("KILL", index % 3, &flags, "a checkpoint");
     }
 }
 
 #[test]
-fn a_run_survives_a_frozen_worker_that_comes_back() {
-    survives(
-        "STOP",
-        1,
-        "--threads 2 --checkpoint-every 5ms",
-        "a checkpoint",
-    );
+fn a_frozen_worker_that_comes_back_registers_again_and_disturbs_nothing() {
+    survives("STOP", 1, &format!("--threads 2 {OFTEN}"), "a checkpoint");
 }
 
 #[test]
 fn with_no_checkpoint_a_run_begins_again_and_repeats_no_record() {
     survives("KILL", 0, "--checkpoint-every off", "the start");
+}
+
+#[test]
+fn a_worker_that_drains_hands_over_its_share_with_no_work_lost() {
+    let told = "is stopping; resuming from a checkpoint";
+    survives("TERM", 0, "--checkpoint-every off", told);
+}
+
+#[test]
+fn a_run_waits_for_a_worker_when_none_is_left() {
+    let lab = Lab::new();
+    let (answer, mut daemons) = (Answer::of(&lab), Daemons::start(&lab, 2));
+    let flags = format!("--workers 2 {OFTEN} {}", daemons.flag);
+    let mut run = LongRun::under_way(&lab, &answer, &flags);
+    daemons.workers.fill_with(|| None);
+    run.says("waiting for a worker");
+    daemons.start_worker(1);
+    answer.check(&lab, &run.outcome());
+}
+
+#[test]
+fn a_run_goes_on_when_its_coordinator_returns() {
+    for every in ["5ms", "off"] {
+        let lab = Lab::new();
+        let (answer, mut daemons) = (Answer::of(&lab), Daemons::start(&lab, 2));
+        let flags = format!("--workers 2 --checkpoint-every {every} {}", daemons.flag);
+        let mut run = LongRun::under_way(&lab, &answer, &flags);
+        daemons.coordinator = None;
+        run.says("lost the coordinator");
+        daemons.start_coordinator();
+        let outcome = run.outcome();
+        answer.check(&lab, &outcome);
+        assert_eq!(count(&outcome, "recoveries"), 1);
+    }
+}
+
+#[test]
+fn a_run_whose_coordinator_stays_away_says_how_to_resume_it() {
+    let lab = Lab::new();
+    let (answer, mut daemons) = (Answer::of(&lab), Daemons::start(&lab, 2));
+    let flags = format!("--workers 2 {OFTEN} --patience 100ms {}", daemons.flag);
+    let mut run = LongRun::under_way(&lab, &answer, &flags);
+    daemons.coordinator = None;
+    let advice = run.says("to go on from the last checkpoint");
+    run.says("error: lost the coordinator");
+    assert_eq!(run.process.0.wait().unwrap().code(), Some(1));
+
+    daemons.workers[0] = None;
+    daemons.start_coordinator();
+    daemons.until_registered(1);
+    let outcome = lab.json(&advice[advice.find(" resume ").unwrap()..]);
+    answer.check(&lab, &outcome);
+    assert_eq!(count(&outcome, "workers"), 1);
 }

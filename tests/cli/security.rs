@@ -47,15 +47,17 @@ async fn every_service_answers_only_its_roles_of_its_own_cluster() {
     let cluster = secured(1);
     let lab = &cluster.lab;
     let tls = |name: &str| Security::Tls(Credentials::load(&lab.path(name)).unwrap());
-    let services: [(Role, &str, &[Role]); 9] = [
+    let services: [(Role, &str, &[Role]); 11] = [
         (Coordinator, "Advisor/Recommend", &[Client, Recommend]),
         (Coordinator, "Runs/Run", &[Client]),
+        (Coordinator, "Runs/Resume", &[Client]),
         (Coordinator, "Sweeps/StartSweep", &[Client]),
         (Coordinator, "Registry/ActivateNetwork", &[Client]),
         (Coordinator, "Cluster/GetStatus", &[Client]),
         (Coordinator, "Membership/Join", &[Worker]),
         (Worker, "Host/RunShare", &[Coordinator]),
         (Worker, "Host/Probe", &[Coordinator]),
+        (Worker, "Host/Identify", &[Coordinator]),
         (Worker, "Link/Exchange", &[Worker]),
     ];
     for (daemon, method, allowed) in services {

@@ -1,18 +1,22 @@
-//! A worker's life: listen, register, serve, stop.
+//! A worker's life: listen, register, serve, drain, stop.
 
-use std::{net::SocketAddr, sync::Arc};
+use std::{fmt, net::SocketAddr, sync::Arc};
 
-use tokio::sync::Mutex;
-use tokio_util::sync::CancellationToken;
-use tonic::{Code, Streaming};
-use warpwise_kernel::Catalog;
+use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
+use warpwise_kernel::{Catalog, host};
 use warpwise_proto::{
-    Client, ConnectError, ListenError, Role, Security, VERSION,
+    ConnectError, ListenError, Role, Security, VERSION,
     transport::{self, MAX_MESSAGE_BYTES, PING_INTERVAL, PING_TIMEOUT, Serving},
-    v1::{JoinRequest, Joined, WorkerInfo, host_server::HostServer, link_server::LinkServer},
+    v1::{JoinRequest, WorkerInfo, host_server::HostServer, link_server::LinkServer},
 };
 
-use crate::{hardware, link::Links, service::Service};
+use crate::{
+    hardware,
+    link::Links,
+    occupancy::Occupancy,
+    registration::{self, Registrar},
+    service::Service,
+};
 
 /// How to start a [`Worker`].
 #[derive(Clone, Debug)]
@@ -28,6 +32,9 @@ pub struct Options {
     pub threads: Option<u32>,
     /// Its name in status and messages. By default the coordinator picks `worker-N`.
     pub name: Option<String>,
+    /// The name of the worker that this one replaces, if it does. It gets that name if it asks for
+    /// no other, and it waits even for a coordinator that refuses it.
+    pub replaces: Option<String>,
     /// Workers with the same value count as one machine. By default it is detected.
     pub machine: Option<String>,
     /// How its connections are protected. By default it listens only on loopback.
@@ -43,13 +50,14 @@ impl Options {
             advertise: None,
             threads: None,
             name: None,
+            replaces: None,
             machine: None,
             security: Security::default(),
         }
     }
 }
 
-/// Why a worker could not start or go on.
+/// Why a worker could not start.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -83,18 +91,25 @@ impl Error {
     }
 }
 
-/// A registered worker, serving on the runtime that started it. Dropping it stops it.
-#[derive(Debug)]
+/// A worker, serving on the runtime that started it. Whenever it loses its coordinator it
+/// registers again. Dropping it stops it.
 pub struct Worker {
     name: String,
     address: SocketAddr,
-    /// The worker is registered for as long as this call is open.
-    registration: Mutex<Streaming<Joined>>,
+    service: Arc<Service>,
+    registration: AbortOnDropHandle<()>,
     serving: Serving,
 }
 
+impl fmt::Debug for Worker {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Worker({} on {})", self.name, self.address)
+    }
+}
+
 impl Worker {
-    /// Starts a worker for the models of `catalog`. On return the coordinator can use it.
+    /// Starts a worker for the models of `catalog`. It waits for the coordinator as long as it
+    /// takes, and on return the coordinator can use it.
     pub async fn start(catalog: Catalog, options: Options) -> Result<Self, Error> {
         let security = options.security;
         let (incoming, address) = security.listen(Role::Worker, &options.listen).await?;
@@ -105,7 +120,6 @@ impl Worker {
             threads: options.threads.unwrap_or(hardware.cores),
             hardware: Some(hardware),
         };
-        let client = Client::connect_with(&options.coordinator, &security).await?;
 
         let (health, health_service) = tonic_health::server::health_reporter();
         health.set_serving::<HostServer<Service>>().await;
@@ -114,6 +128,9 @@ impl Worker {
         let service = Arc::new(Service {
             catalog: Arc::new(catalog),
             links: Links::new(security.clone(), stopping.clone()),
+            instance: registration::random(),
+            occupancy: Occupancy::default(),
+            draining: CancellationToken::new(),
             stopping: stopping.clone(),
         });
         let host = HostServer::from_arc(Arc::clone(&service));
@@ -124,20 +141,32 @@ impl Worker {
             .http2_keepalive_timeout(Some(PING_TIMEOUT))
             .add_service(health_service)
             .add_service(security.only(&[Role::Coordinator], host))
-            .add_service(security.only(&[Role::Worker], LinkServer::from_arc(service)));
+            .add_service(security.only(&[Role::Worker], LinkServer::from_arc(service.clone())));
         let serving = Serving::spawn(server, incoming, stopping);
 
-        let (name, registration) = register(&client, info).await?;
-        tracing::info!(name, %address, "registered with the coordinator");
+        let mut registrar = Registrar {
+            coordinator: options.coordinator,
+            security,
+            request: JoinRequest {
+                worker: Some(info),
+                version: VERSION.to_owned(),
+                instance: service.instance,
+                former_name: options.replaces.unwrap_or_default(),
+            },
+        };
+        let call = registrar.register().await?;
+        let name = registrar.name().to_owned();
+        let staying = tokio::spawn(registrar.stay(call, Arc::clone(&service.links)));
         Ok(Self {
             name,
             address,
-            registration: Mutex::new(registration),
+            service,
+            registration: AbortOnDropHandle::new(staying),
             serving,
         })
     }
 
-    /// The name under which it is registered.
+    /// The name under which it first registered.
     pub fn name(&self) -> &str {
         &self.name
     }
@@ -147,19 +176,20 @@ impl Worker {
         self.address
     }
 
-    /// Waits until the coordinator is gone. The worker is of no use after that.
-    pub async fn lost(&self) -> Error {
-        let mut registration = self.registration.lock().await;
-        loop {
-            match registration.message().await {
-                Ok(Some(_)) => {}
-                Ok(None) => return Error::Lost("it stopped".to_owned()),
-                Err(status) => return Error::Lost(transport::cause(&status)),
-            }
-        }
+    /// Leaves the cluster, and waits until its runs have ended or moved to other workers.
+    pub async fn drain(&self) {
+        self.registration.abort();
+        self.service.draining.cancel();
+        self.service.occupancy.vacant_and(|| true).await;
     }
 
-    /// Leaves the cluster, fails the runs that it takes part in, and stops listening.
+    /// Waits until it is idle in a process where a model has hung or crashed. It can serve on, but
+    /// only a new process gets back that model's core and memory.
+    pub async fn spoiled(&self) {
+        self.service.occupancy.vacant_and(host::has_strays).await;
+    }
+
+    /// Leaves the cluster, abandons the runs that it takes part in, and stops listening.
     pub async fn shutdown(self) {
         drop(self.registration);
         self.serving.stop().await;
@@ -177,25 +207,6 @@ fn advertised(given: Option<String>, bound: SocketAddr) -> Result<String, Error>
         ))),
         None => Ok(bound.to_string()),
     }
-}
-
-async fn register(client: &Client, info: WorkerInfo) -> Result<(String, Streaming<Joined>), Error> {
-    let failed = |status: tonic::Status| match status.code() {
-        Code::InvalidArgument | Code::AlreadyExists => Error::Options(status.message().to_owned()),
-        Code::FailedPrecondition | Code::PermissionDenied => {
-            Error::Refused(status.message().to_owned())
-        }
-        _ => Error::Lost(transport::cause(&status)),
-    };
-    let request = JoinRequest {
-        worker: Some(info),
-        version: VERSION.to_owned(),
-    };
-    let response = client.membership().join(request).await;
-    let mut registration = response.map_err(failed)?.into_inner();
-    let joined = registration.message().await.map_err(failed)?;
-    let joined = joined.ok_or_else(|| Error::Lost("it stopped".to_owned()))?;
-    Ok((joined.name, registration))
 }
 
 #[cfg(test)]

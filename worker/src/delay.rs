@@ -3,7 +3,7 @@
 use std::{
     io,
     sync::mpsc,
-    thread::{self, Scope},
+    thread,
     time::{Duration, Instant},
 };
 
@@ -17,19 +17,15 @@ pub(crate) struct DelayLine<T> {
     wire: mpsc::Sender<(Instant, T)>,
 }
 
-impl<T: Send> DelayLine<T> {
-    pub(crate) fn spawn<'scope>(
-        scope: &'scope Scope<'scope, '_>,
+impl<T: Send + 'static> DelayLine<T> {
+    pub(crate) fn spawn(
         delay: Duration,
-        mut arrive: impl FnMut(T) + Send + 'scope,
-    ) -> io::Result<Self>
-    where
-        T: 'scope,
-    {
+        mut arrive: impl FnMut(T) + Send + 'static,
+    ) -> io::Result<Self> {
         let (wire, in_flight) = mpsc::channel::<(Instant, T)>();
         thread::Builder::new()
             .name("link-delay".to_owned())
-            .spawn_scoped(scope, move || {
+            .spawn(move || {
                 for (due, item) in in_flight {
                     thread::sleep(due.saturating_duration_since(Instant::now()));
                     arrive(item);
@@ -51,15 +47,14 @@ mod tests {
     #[test]
     fn every_item_arrives_in_order_and_none_early() {
         let delay = Duration::from_millis(20);
-        let mut arrived = Vec::new();
-        thread::scope(|scope| {
-            let line = DelayLine::spawn(scope, delay, |(number, sent): (u32, Instant)| {
-                assert!(sent.elapsed() >= delay);
-                arrived.push(number);
-            });
-            let line = line.unwrap();
-            (0..100_000).for_each(|number| line.send((number, Instant::now())));
+        let (arrive, arrived) = mpsc::channel();
+        let line = DelayLine::spawn(delay, move |(number, sent): (u32, Instant)| {
+            assert!(sent.elapsed() >= delay);
+            arrive.send(number).unwrap();
         });
+        let line = line.unwrap();
+        (0..100_000).for_each(|number| line.send((number, Instant::now())));
+        drop(line);
         assert!(arrived.into_iter().eq(0..100_000));
     }
 }

@@ -8,9 +8,10 @@
 //! use warpwise_worker::{Options, Worker};
 //!
 //! let worker = Worker::start(catalog, Options::new("127.0.0.1:7070")).await?;
-//! let lost = worker.lost().await;
+//! let _ = tokio::signal::ctrl_c().await;
+//! worker.drain().await;
 //! worker.shutdown().await;
-//! # Err(lost) }
+//! # Ok(()) }
 //! ```
 
 mod batch;
@@ -20,6 +21,8 @@ mod delay;
 pub mod fuzz;
 mod hardware;
 mod link;
+mod occupancy;
+mod registration;
 mod service;
 mod share;
 

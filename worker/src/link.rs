@@ -13,14 +13,20 @@ use tokio::sync::{Mutex, Notify, mpsc};
 use tokio_util::sync::CancellationToken;
 use tonic::{Request, Status, Streaming};
 use warpwise_proto::{
-    Role, Security, transport,
+    Role, Security,
+    convert::{invalid, lost},
+    transport,
     v1::{Batch, Frame, Peer, link_client::LinkClient, link_server},
 };
 
 use crate::batch::{Batches, Outgoing, Reassembly};
 
-/// The metadata key under which a caller of `Link.Exchange` gives its id.
-pub(crate) const PEER_KEY: &str = "warpwise-peer";
+/// The metadata keys under which a caller of `Link.Exchange` gives the [`Ends`].
+const END_KEYS: [&str; 2] = ["warpwise-caller", "warpwise-callee"];
+
+/// The ids of the worker that opens a link and of the one that takes it. Ids are never used again,
+/// so a link from an earlier registration of either cannot pass for a present one.
+type Ends = [u64; 2];
 
 const PROBE_ROUND_TRIPS: usize = 15;
 
@@ -77,10 +83,10 @@ type Deliver = Box<dyn Fn(Frame) + Send + Sync>;
 
 /// All of a worker's links, and the runs that their frames go to.
 pub(crate) struct Links {
-    by_peer: DashMap<u64, Arc<Link>>,
+    by_ends: DashMap<Ends, Arc<Link>>,
     routes: DashMap<u64, Deliver>,
     /// Keeps two runs from opening the same link twice.
-    dialing: DashMap<u64, Arc<Mutex<()>>>,
+    dialing: DashMap<Ends, Arc<Mutex<()>>>,
     security: Security,
     stopping: CancellationToken,
 }
@@ -88,7 +94,7 @@ pub(crate) struct Links {
 impl Links {
     pub(crate) fn new(security: Security, stopping: CancellationToken) -> Arc<Self> {
         Arc::new(Self {
-            by_peer: DashMap::new(),
+            by_ends: DashMap::new(),
             routes: DashMap::new(),
             dialing: DashMap::new(),
             security,
@@ -97,15 +103,24 @@ impl Links {
     }
 
     /// The open link to `peer`, whichever end opened it.
-    pub(crate) fn get(&self, peer: u64) -> Option<Arc<Link>> {
-        self.by_peer.get(&peer).map(|link| Arc::clone(&link))
+    pub(crate) fn get(&self, me: u64, peer: u64) -> Option<Arc<Link>> {
+        let link = self.by_ends.get(&[me.max(peer), me.min(peer)]);
+        link.map(|link| Arc::clone(&link))
+    }
+
+    pub(crate) fn close_all(&self, cause: &str) {
+        self.dialing.clear();
+        for link in &self.by_ends {
+            link.close(cause.to_owned());
+        }
     }
 
     /// Opens the link to `peer` unless it is open. On return the peer knows the link too.
     pub(crate) async fn open(self: &Arc<Self>, me: u64, peer: &Peer) -> Result<Arc<Link>, Status> {
-        let turn = Arc::clone(&self.dialing.entry(peer.id).or_default());
+        let ends = [me, peer.id];
+        let turn = Arc::clone(&self.dialing.entry(ends).or_default());
         let _turn = turn.lock().await;
-        if let Some(link) = self.get(peer.id) {
+        if let Some(link) = self.get(me, peer.id) {
             return Ok(link);
         }
         let role = format!("worker `{}`", peer.name);
@@ -118,23 +133,33 @@ impl Links {
                 link_server::SERVICE_NAME,
             )
             .await
-            .map_err(|error| Status::aborted(error.to_string()))?;
+            .map_err(|error| lost(error.to_string()))?;
         let (outbox, queued) = mpsc::unbounded_channel();
         let mut request = Request::new(Batches::new(queued));
-        request.metadata_mut().insert(PEER_KEY, me.into());
+        for (key, id) in END_KEYS.into_iter().zip(ends) {
+            request.metadata_mut().insert(key, id.into());
+        }
         let response = LinkClient::new(channel).exchange(request).await;
         let response = response.map_err(|status| {
             let cause = transport::cause(&status);
-            Status::aborted(format!("cannot open a link to {role}: {cause}"))
+            lost(format!("cannot open a link to {role}: {cause}"))
         })?;
-        Ok(self.attach(peer.id, outbox, response.into_inner()))
+        Ok(self.attach(ends, outbox, response.into_inner()))
     }
 
-    /// Takes the link that `peer` opened, and returns what to send it.
-    pub(crate) fn accept(self: &Arc<Self>, peer: u64, incoming: Streaming<Batch>) -> Batches {
+    /// Takes the link that another worker opens, and returns what to send it.
+    pub(crate) fn accept(
+        self: &Arc<Self>,
+        request: Request<Streaming<Batch>>,
+    ) -> Result<Batches, Status> {
+        let [caller, callee] = END_KEYS.map(|key| {
+            (request.metadata().get(key))
+                .and_then(|id| id.to_str().ok()?.parse().ok())
+                .ok_or_else(|| invalid(format!("the metadata `{key}` must be a worker's id")))
+        });
         let (outbox, queued) = mpsc::unbounded_channel();
-        self.attach(peer, outbox, incoming);
-        Batches::new(queued)
+        self.attach([caller?, callee?], outbox, request.into_inner());
+        Ok(Batches::new(queued))
     }
 
     /// Hands the frames of `run` to `deliver` until the route is dropped.
@@ -152,7 +177,7 @@ impl Links {
 
     fn attach(
         self: &Arc<Self>,
-        peer: u64,
+        ends: Ends,
         outbox: mpsc::UnboundedSender<Outgoing>,
         incoming: Streaming<Batch>,
     ) -> Arc<Link> {
@@ -163,16 +188,16 @@ impl Links {
             closed: self.stopping.child_token(),
             cause: OnceLock::new(),
         });
-        if let Some(old) = self.by_peer.insert(peer, Arc::clone(&link)) {
+        if let Some(old) = self.by_ends.insert(ends, Arc::clone(&link)) {
             old.close("the other worker opened a new link".to_owned());
         }
         let (links, this) = (Arc::clone(self), Arc::clone(&link));
         tokio::spawn(async move {
             let reading = links.read(&this, incoming);
             let cause = this.closed.run_until_cancelled(reading).await;
-            links.by_peer.remove_if(&peer, |_, l| Arc::ptr_eq(l, &this));
+            links.by_ends.remove_if(&ends, |_, l| Arc::ptr_eq(l, &this));
             if let Some(cause) = cause {
-                tracing::debug!(peer, cause, "link closed");
+                tracing::debug!(?ends, cause, "link closed");
                 this.close(cause);
             }
             this.queue(Outgoing::Close);

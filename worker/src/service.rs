@@ -1,8 +1,8 @@
 //! The worker's two gRPC services.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
-use tokio::sync::mpsc;
+use tokio::{sync::mpsc, time::timeout};
 use tokio_stream::{StreamExt, wrappers::ReceiverStream};
 use tokio_util::sync::CancellationToken;
 use tonic::{Request, Response, Status, Streaming, codegen::BoxStream};
@@ -10,23 +10,40 @@ use warpwise_kernel::Catalog;
 use warpwise_proto::{
     convert::invalid,
     v1::{
-        Batch, ProbeRequest, ProbeResponse, ShareCommand, ShareEvent, host_server::Host,
-        link_server::Link,
+        Batch, IdentifyRequest, Identity, ProbeRequest, ProbeResponse, ShareCommand, ShareEvent,
+        host_server::Host, link_server::Link,
     },
 };
 
 use crate::{
-    link::{Links, PEER_KEY},
-    share,
+    link::Links,
+    occupancy::Occupancy,
+    share::{self, Venue},
 };
 
 /// Events that may wait for the coordinator before the share has to.
 const EVENTS_AHEAD: usize = 4;
+/// How long a share that has ended keeps its worker from stopping, unless the coordinator hangs up
+/// first. Links that closed sooner would look like a loss to the run's other workers.
+const FAREWELL: Duration = Duration::from_secs(5);
 
 pub(crate) struct Service {
     pub(crate) catalog: Arc<Catalog>,
     pub(crate) links: Arc<Links>,
+    /// Tells this worker from any other that had or will have its address.
+    pub(crate) instance: u64,
+    pub(crate) occupancy: Occupancy,
+    pub(crate) draining: CancellationToken,
     pub(crate) stopping: CancellationToken,
+}
+
+impl Service {
+    fn check_serving(&self) -> Result<(), Status> {
+        if self.draining.is_cancelled() {
+            return Err(Status::unavailable("it is stopping"));
+        }
+        Ok(())
+    }
 }
 
 #[tonic::async_trait]
@@ -37,21 +54,36 @@ impl Host for Service {
         &self,
         request: Request<Streaming<ShareCommand>>,
     ) -> Result<Response<Self::RunShareStream>, Status> {
+        self.check_serving()?;
         let (events, stream) = mpsc::channel(EVENTS_AHEAD);
-        let (catalog, links) = (Arc::clone(&self.catalog), Arc::clone(&self.links));
-        let stopping = self.stopping.clone();
+        let venue = Venue {
+            catalog: Arc::clone(&self.catalog),
+            links: Arc::clone(&self.links),
+            draining: self.draining.clone(),
+            occupant: self.occupancy.enter(),
+        };
+        let (mut commands, stopping) = (request.into_inner(), self.stopping.clone());
         tokio::spawn(async move {
             let hosted = tokio::select! {
                 biased;
                 () = stopping.cancelled() => Err(Status::unavailable("it was stopped")),
                 () = events.closed() => return,
-                hosted = share::host(catalog, &links, request.into_inner(), &events) => hosted,
+                hosted = share::host(&venue, &mut commands, &events) => hosted,
             };
             if let Err(status) = hosted {
                 let _ = events.send(Err(status)).await;
             }
+            drop(events);
+            let hang_up = async { while let Ok(Some(_)) = commands.message().await {} };
+            let _ = timeout(FAREWELL, stopping.run_until_cancelled(hang_up)).await;
         });
         Ok(Response::new(stream.into()))
+    }
+
+    async fn identify(&self, _: Request<IdentifyRequest>) -> Result<Response<Identity>, Status> {
+        self.check_serving()?;
+        let instance = self.instance;
+        Ok(Response::new(Identity { instance }))
     }
 
     async fn probe(
@@ -77,10 +109,7 @@ impl Link for Service {
         &self,
         request: Request<Streaming<Batch>>,
     ) -> Result<Response<Self::ExchangeStream>, Status> {
-        let peer = (request.metadata().get(PEER_KEY))
-            .and_then(|id| id.to_str().ok()?.parse().ok())
-            .ok_or_else(|| invalid(format!("the metadata `{PEER_KEY}` must be a worker's id")))?;
-        let batches = self.links.accept(peer, request.into_inner());
+        let batches = self.links.accept(request)?;
         Ok(Response::new(Box::pin(batches.map(Ok))))
     }
 }

@@ -3,13 +3,14 @@
 //! The share runs on threads of its own while a task watches over it. Whatever ends that task,
 //! a broken link, the coordinator hanging up or the worker stopping, also cancels the share.
 
-use std::{io, sync::Arc, thread, time::Duration};
+use std::{io, pin::pin, sync::Arc, thread, time::Duration};
 
 use tokio::{
     sync::{mpsc, oneshot},
     task::{self, JoinSet},
     time::{self, Instant, MissedTickBehavior},
 };
+use tokio_util::sync::CancellationToken;
 use tonic::{Status, Streaming};
 use warpwise_kernel::{
     Catalog, Placement, RunError, Scenario,
@@ -27,20 +28,29 @@ use warpwise_proto::{
 use crate::{
     delay::DelayLine,
     link::{Link, Links},
+    occupancy::Occupant,
 };
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 
 type Events = mpsc::Sender<Result<ShareEvent, Status>>;
 
+/// What one share has of its worker.
+pub(crate) struct Venue {
+    pub(crate) catalog: Arc<Catalog>,
+    pub(crate) links: Arc<Links>,
+    pub(crate) draining: CancellationToken,
+    /// Held by whatever may still be running the model.
+    pub(crate) occupant: Arc<Occupant>,
+}
+
 /// Serves one call of `Host.RunShare`.
 pub(crate) async fn host(
-    catalog: Arc<Catalog>,
-    links: &Arc<Links>,
-    mut commands: Streaming<ShareCommand>,
+    venue: &Venue,
+    commands: &mut Streaming<ShareCommand>,
     events: &Events,
 ) -> Result<(), Status> {
-    let Command::Assign(assignment) = next(&mut commands).await? else {
+    let Command::Assign(assignment) = next(commands).await? else {
         return Err(invalid("a share begins with its assignment"));
     };
     let Assignment {
@@ -52,7 +62,7 @@ pub(crate) async fn host(
         resumes,
     } = assignment;
     let checkpoint = if resumes {
-        Some(receive_checkpoint(&mut commands).await?)
+        Some(receive_checkpoint(commands).await?)
     } else {
         None
     };
@@ -62,7 +72,10 @@ pub(crate) async fn host(
         .get(index as usize)
         .ok_or_else(|| invalid("the assignment omits this worker"))?;
     let workers = peers.len();
+    let catalog = convert::with_handler_timeout(&venue.catalog, request.handler_timeout_s)?;
+    let (links, occupant) = (&venue.links, Arc::clone(&venue.occupant));
     let share = task::spawn_blocking(move || {
+        let _occupant = occupant;
         build(&catalog, request, fingerprint, checkpoint, index, workers)
     })
     .await;
@@ -77,11 +90,10 @@ pub(crate) async fn host(
         }
     });
     for peer in peers.iter().filter(|peer| peer.id < me.id) {
-        let opened = links.open(me.id, peer).await;
-        opened.map_err(|status| convert::lost(status.message()))?;
+        links.open(me.id, peer).await?;
     }
     let _ = events.send(message(Event::Ready(v1::Ready {}))).await;
-    let Command::Start(_) = next(&mut commands).await? else {
+    let Command::Start(_) = next(commands).await? else {
         return Err(invalid("a share is assigned only once"));
     };
 
@@ -97,14 +109,19 @@ pub(crate) async fn host(
             continue;
         }
         let link = links
-            .get(peer.id)
+            .get(me.id, peer.id)
             .ok_or_else(|| lost_link(peer, "it closed at the start"))?;
         wires.links.push(Some(Arc::clone(&link)));
         let peer = peer.clone();
         breaks.spawn(async move { lost_link(&peer, link.broken().await) });
     }
 
-    let mut finished = launch(share, wires, delay, events.clone())?;
+    let mut finished = launch(share, wires, delay, events.clone(), venue.occupant.clone())?;
+    let mut announcement = pin!(async {
+        venue.draining.cancelled().await;
+        let _ = events.send(message(Event::Draining(v1::Draining {}))).await;
+    });
+    let mut announced = false;
     let mut ticks = time::interval_at(Instant::now() + PROGRESS_INTERVAL, PROGRESS_INTERVAL);
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
     loop {
@@ -116,7 +133,8 @@ pub(crate) async fn host(
             }
             Some(Ok(lost)) = breaks.join_next() => return Err(lost),
             Some(error) = faults.recv() => return Err(failed(error)),
-            Ok(Command::Save(_)) = next(&mut commands) => guard.0.checkpoint(),
+            Ok(Command::Save(_)) = next(commands) => guard.0.checkpoint(),
+            () = &mut announcement, if !announced => announced = true,
             _ = ticks.tick() => drop(events.try_send(message(progress(&guard.0)))),
         }
     }
@@ -190,10 +208,12 @@ fn launch(
     wires: Wires,
     delay: Duration,
     events: Events,
+    occupant: Arc<Occupant>,
 ) -> Result<oneshot::Receiver<Result<(), RunError>>, Status> {
     let (finish, finished) = oneshot::channel();
     let body = move || {
-        let part = run(share, &wires, delay, &events);
+        let _occupant = occupant;
+        let part = run(share, wires, delay, &events);
         let _ = finish.send(part.map(|part| send_pieces(&events, &part.encode(), Event::Part)));
     };
     let thread = thread::Builder::new().name("share".to_owned()).spawn(body);
@@ -201,7 +221,7 @@ fn launch(
     Ok(finished)
 }
 
-fn run(share: Share, wires: &Wires, delay: Duration, events: &Events) -> Result<Part, RunError> {
+fn run(share: Share, wires: Wires, delay: Duration, events: &Events) -> Result<Part, RunError> {
     let mut sink = |batch: RecordBatch| {
         send_pieces(events, &batch.encode(), Event::Records);
     };
@@ -209,10 +229,8 @@ fn run(share: Share, wires: &Wires, delay: Duration, events: &Events) -> Result<
     if delay.is_zero() {
         return share.run_saving(wires, &mut sink, &mut saved);
     }
-    thread::scope(|scope| {
-        let line = DelayLine::spawn(scope, delay, |(worker, frame)| wires.send(worker, frame));
-        share.run_saving(&line.map_err(no_thread)?, &mut sink, &mut saved)
-    })
+    let line = DelayLine::spawn(delay, move |(worker, frame)| wires.send(worker, frame));
+    share.run_saving(line.map_err(no_thread)?, &mut sink, &mut saved)
 }
 
 fn no_thread(error: io::Error) -> RunError {

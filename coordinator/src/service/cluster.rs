@@ -14,6 +14,7 @@ use warpwise_proto::{
 };
 
 use super::{Reply, Service, Stream};
+use crate::membership::Applicant;
 
 const LONGEST_NAME: usize = 100;
 
@@ -35,7 +36,8 @@ impl Membership for Service {
     type JoinStream = Stream<Joined>;
 
     async fn join(&self, request: Request<JoinRequest>) -> Reply<Self::JoinStream> {
-        let info = admissible(request.into_inner())?;
+        let request = request.into_inner();
+        let info = admissible(&request)?;
         let (who, service) = ("the advertised worker", host_server::SERVICE_NAME);
         let channel = self
             .security
@@ -47,10 +49,16 @@ impl Membership for Service {
         let pulse = health.watch(HealthCheckRequest::default()).await;
         let mut pulse = pulse?.into_inner();
 
+        let applicant = Applicant {
+            info,
+            former_name: request.former_name,
+            instance: request.instance,
+            channel,
+        };
         let (registration, stream) = mpsc::channel(1);
         let (membership, stopping) = (self.lab.membership.clone(), self.stopping.clone());
         tokio::spawn(async move {
-            let member = match membership.join(info, channel).await {
+            let member = match membership.join(applicant).await {
                 Ok(member) => member,
                 Err(refusal) => return drop(registration.send(Err(refusal)).await),
             };
@@ -74,15 +82,16 @@ impl Membership for Service {
     }
 }
 
-fn admissible(request: JoinRequest) -> Result<WorkerInfo, Status> {
+fn admissible(request: &JoinRequest) -> Result<WorkerInfo, Status> {
     if request.version != VERSION {
         return Err(Status::failed_precondition(format!(
             "the worker is Warpwise {} and the coordinator {VERSION}; run one version on both",
             request.version
         )));
     }
-    let info = request.worker.unwrap_or_default();
-    if info.name.chars().count() > LONGEST_NAME || info.name.contains(char::is_control) {
+    let info = request.worker.clone().unwrap_or_default();
+    let unfit = |name: &str| name.chars().count() > LONGEST_NAME || name.contains(char::is_control);
+    if unfit(&info.name) || unfit(&request.former_name) {
         return Err(invalid(format!(
             "--name must be at most {LONGEST_NAME} characters, with no control characters"
         )));

@@ -1,13 +1,13 @@
 //! `Runs` and `Advisor`: everything that is asked about one scenario.
 
-use tonic::{Request, Response, Status};
+use tonic::{Request, Response, Streaming};
 use warpwise_advisor::{Limit, limits};
 use warpwise_proto::{
     convert::{self, invalid, required},
     v1::{
         self, ProfileRequest, ProfileResponse, RecommendRequest, Recommendation, ReplicateRequest,
-        Replication, RunEvent, RunRequest, advisor_server::Advisor, recommend_request::Question,
-        runs_server::Runs,
+        Replication, ResumeRequest, RunEvent, RunRequest, advisor_server::Advisor,
+        recommend_request::Question, runs_server::Runs,
     },
 };
 
@@ -15,7 +15,7 @@ use super::{Reply, Service, Stream};
 use crate::{
     advice::{self, Study, Versioned},
     replicate::replicate,
-    request::run,
+    request::{resume, run},
 };
 
 #[tonic::async_trait]
@@ -23,7 +23,13 @@ impl Runs for Service {
     type RunStream = Stream<RunEvent>;
 
     async fn run(&self, request: Request<RunRequest>) -> Reply<Self::RunStream> {
-        self.stream(|client| run(self.lab.clone(), request.into_inner(), client))
+        self.stream(|client| run(self.lab.clone(), request.into_inner(), None, client))
+    }
+
+    type ResumeStream = Stream<RunEvent>;
+
+    async fn resume(&self, parts: Request<Streaming<ResumeRequest>>) -> Reply<Self::ResumeStream> {
+        self.stream(|client| resume(self.lab.clone(), parts.into_inner(), client))
     }
 
     type ReplicateStream = Stream<Replication>;

@@ -1,6 +1,9 @@
 use tonic::{Code, Streaming};
 use warpwise_kernel::{Scenario, Scheme};
-use warpwise_proto::v1::{Placement, Recovering, RunEvent, SweepState, run_event::Event};
+use warpwise_proto::v1::{
+    Placement, Recovering, ResumeRequest, RunEvent, SweepState, resume_request::Part,
+    run_event::Event,
+};
 
 use crate::{
     proxy::Proxy,
@@ -81,7 +84,6 @@ async fn a_run_goes_on_without_a_worker_that_is_cut_off() {
     assert_eq!(recovery(&mut events).await.workers, ["worker-2"]);
     drop(events);
     rig.until_registered(1).await;
-    assert!(rig.workers[0].lost().await.to_string().contains("dropped"));
     assert_serves(&rig, 1).await;
 }
 
@@ -149,18 +151,61 @@ async fn a_dropped_client_cancels_its_run() {
 }
 
 #[tokio::test]
-async fn a_stopping_coordinator_ends_its_runs_and_lets_its_workers_go() {
+async fn a_stopping_coordinator_ends_its_runs() {
     let rig = Rig::new(2).await;
     let events = rig.run_for_ever(2).await;
     rig.coordinator.shutdown().await;
     assert_refused(finish(events).await, Code::Unavailable, "stopping");
-    for worker in &rig.workers {
-        assert!(
-            worker
-                .lost()
-                .await
-                .to_string()
-                .contains("lost the coordinator")
-        );
-    }
+}
+
+#[tokio::test]
+async fn a_worker_that_drains_finishes_a_run_that_has_nowhere_else_to_go() {
+    let rig = Rig::new(2).await;
+    let mut slow = request(&Scenario::new("ring"), Scheme::Buckets, 2, 1);
+    slow.link_delay_s = 0.005;
+    let mut events = rig.client.runs().run(slow).await.unwrap().into_inner();
+    events.message().await.unwrap();
+    let [first, second] = [0, 1].map(|index| rig.workers[index].drain());
+    let (ran, (), ()) = tokio::join!(finish(events), first, second);
+    let outcome = ran.unwrap().outcome;
+    assert_eq!(
+        (outcome.stats.unwrap().committed, outcome.recoveries),
+        (12 * 99, 0)
+    );
+    assert!(rig.status().await.workers.is_empty());
+}
+
+#[tokio::test]
+async fn a_run_resumes_only_from_a_whole_checkpoint_of_its_own_scenario() {
+    let rig = Rig::new(2).await;
+    let mut saving = request(&Scenario::new("ring"), Scheme::Buckets, 2, 1);
+    (saving.link_delay_s, saving.checkpoint_every_s) = (0.002, Some(0.02));
+    saving.send_checkpoints = true;
+    let mut events = rig.client.runs().run(saving).await.unwrap().into_inner();
+    let saved = loop {
+        if let Some(Event::Checkpoint(piece)) = events.message().await.unwrap().unwrap().event {
+            break piece;
+        }
+    };
+    drop(events);
+
+    let resume = async |scenario: Scenario, checkpoint: &[u8]| {
+        let run = Part::Run(request(&scenario, Scheme::Tw, 1, 2));
+        let parts = [run, Part::Checkpoint(checkpoint.to_vec())];
+        let parts = tokio_stream::iter(parts.map(|part| ResumeRequest { part: Some(part) }));
+        finish(rig.client.runs().resume(parts).await?.into_inner()).await
+    };
+    let ring = Scenario::new("ring");
+    let unbroken = rig.run(request(&ring, Scheme::Seq, 1, 1)).await.unwrap();
+    let resumed = resume(ring.clone(), &saved.bytes).await.unwrap();
+    assert_eq!(resumed.outcome.digest, unbroken.outcome.digest);
+    assert_eq!(
+        resumed.records,
+        unbroken.records[saved.records_bytes as usize..]
+    );
+
+    let cut = resume(ring.clone(), &saved.bytes[..saved.bytes.len() - 1]).await;
+    assert_refused(cut, Code::InvalidArgument, "damaged");
+    let other = resume(ring.seed(2), &saved.bytes).await;
+    assert_refused(other, Code::InvalidArgument, "another scenario");
 }

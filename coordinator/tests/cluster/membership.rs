@@ -7,24 +7,27 @@ use tonic_reflection::pb::v1::{
 use warpwise_proto::{Client, transport};
 use warpwise_worker::Worker;
 
-use crate::rig::{Rig, catalog};
+use crate::{
+    proxy::Proxy,
+    rig::{Rig, catalog},
+};
 
 #[tokio::test]
 async fn workers_register_with_their_hardware_under_unique_names() {
     let mut rig = Rig::new(0).await;
     let mut named = rig.options();
-    named.name = Some("worker-2".to_owned());
+    named.name = Some("worker-1".to_owned());
     named.threads = Some(7);
     rig.add(named.clone()).await;
     rig.add(rig.options()).await;
     let twin = Worker::start(catalog(), named).await.unwrap_err();
-    assert!(twin.is_bad_input() && twin.to_string().contains("`worker-2`"));
+    assert!(twin.is_bad_input() && twin.to_string().contains("`worker-1`"));
 
     let workers = rig.status().await.workers;
     let names: Vec<_> = workers.iter().map(|worker| worker.name.as_str()).collect();
     assert_eq!(
         (names, workers[0].threads),
-        (vec!["worker-2", "worker-3"], 7)
+        (vec!["worker-1", "worker-2"], 7)
     );
     let [first, second] = [0, 1].map(|index| workers[index].hardware.clone().unwrap());
     assert!(first.cores > 0 && first.ram_bytes > 0);
@@ -43,6 +46,31 @@ async fn a_worker_that_cannot_be_reached_is_refused() {
         "{refused}"
     );
     assert!(rig.status().await.workers.is_empty());
+}
+
+#[tokio::test]
+async fn a_worker_cannot_take_the_address_of_another() {
+    let rig = Rig::new(1).await;
+    let mut options = rig.options();
+    options.advertise = Some(rig.workers[0].address().to_string());
+    let refused = Worker::start(catalog(), options).await.unwrap_err();
+    assert!(refused.to_string().contains("--advertise"), "{refused}");
+    assert_eq!(rig.status().await.workers.len(), 1);
+}
+
+#[tokio::test]
+async fn a_rebooted_worker_takes_the_place_of_its_silent_former_self() {
+    let mut rig = Rig::new(0).await;
+    let mut named = rig.options();
+    named.name = Some("bench".to_owned());
+    let mut former = named.clone();
+    let proxy = Proxy::before(&mut former).await;
+    rig.add(former).await;
+    proxy.freeze();
+    rig.add(named).await;
+    let workers = rig.status().await.workers;
+    let addresses: Vec<_> = workers.into_iter().map(|worker| worker.address).collect();
+    assert_eq!(addresses, [rig.workers[1].address().to_string()]);
 }
 
 #[tokio::test]

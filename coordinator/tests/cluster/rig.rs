@@ -128,7 +128,7 @@ pub async fn finish(mut events: Streaming<v1::RunEvent>) -> Result<Ran, Status> 
         let event = events.message().await?.expect("an outcome or an error");
         match event.event.unwrap() {
             Event::Started(started) => ran.started = started,
-            Event::Progress(_) | Event::Recovering(_) => {}
+            Event::Progress(_) | Event::Recovering(_) | Event::Checkpoint(_) => {}
             Event::Records(records) => ran.records.extend(records.csv),
             Event::Outcome(outcome) => return Ok(Ran { outcome, ..ran }),
         }
@@ -140,10 +140,9 @@ pub fn request(scenario: &Scenario, scheme: Scheme, workers: u32, threads: u32) 
     v1::RunRequest {
         scenario: Some(scenario.clone().into()),
         configuration: Some((&configuration).into()),
-        link_delay_s: 0.0,
         records: true,
-        placement_table: Vec::new(),
-        checkpoint_every_s: None,
+        patience_s: Some(0.0),
+        ..v1::RunRequest::default()
     }
 }
 

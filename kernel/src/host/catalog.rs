@@ -1,8 +1,10 @@
 //! The models that one binary knows, by name.
 
+use std::time::Duration;
+
 use serde::Serialize;
 
-use super::{fingerprint::fingerprint, simulation::Simulation};
+use super::{fingerprint::fingerprint, simulation::Simulation, watch::guarded};
 use crate::{
     configuration::unknown,
     input::InputError,
@@ -36,6 +38,7 @@ struct Entry {
 #[derive(Clone, Debug, Default)]
 pub struct Catalog {
     entries: Vec<Entry>,
+    handler_timeout: Option<Duration>,
 }
 
 impl Catalog {
@@ -57,6 +60,19 @@ impl Catalog {
         self
     }
 
+    /// Fails whatever uses these models once one call of a model has taken `limit` of real time.
+    /// By default there is no limit.
+    #[must_use]
+    pub fn with_handler_timeout(mut self, limit: Option<Duration>) -> Self {
+        self.handler_timeout = limit;
+        self
+    }
+
+    /// What [`Self::with_handler_timeout`] set.
+    pub fn handler_timeout(&self) -> Option<Duration> {
+        self.handler_timeout
+    }
+
     /// The models' names, in the order added.
     pub fn names(&self) -> impl Iterator<Item = &'static str> {
         self.entries.iter().map(|entry| entry.name)
@@ -71,7 +87,7 @@ impl Catalog {
     /// Describes the named model.
     pub fn describe(&self, name: &str) -> Result<Description, InputError> {
         let entry = self.find(name)?;
-        let simulation = (entry.load)(&Scenario::new(name))?;
+        let simulation = self.load(&Scenario::new(name))?;
         Ok(Description {
             name: entry.name,
             about: entry.about,
@@ -82,7 +98,16 @@ impl Catalog {
 
     /// Builds the scenario's model, checking every parameter.
     pub fn load(&self, scenario: &Scenario) -> Result<Simulation, InputError> {
-        (self.find(&scenario.model)?.load)(scenario)
+        let Entry { name, load, .. } = *self.find(&scenario.model)?;
+        let (limit, scenario) = (self.handler_timeout, scenario.clone());
+        let limit = limit.unwrap_or(Duration::MAX);
+        let built = guarded(limit, move || load(&scenario)).map_err(|trouble| {
+            InputError::new(format!(
+                "while being built, model `{name}` {}",
+                trouble.deed
+            ))
+        });
+        Ok(built??.limited(limit))
     }
 
     fn find(&self, name: &str) -> Result<&Entry, InputError> {

@@ -16,6 +16,7 @@ use crate::{
     model::Model,
     node::{Node, Pace, Step},
     outcome::{Part, RunError},
+    pulse::Pulse,
     records::RecordBatch,
 };
 
@@ -38,6 +39,7 @@ pub(super) struct Driver<'a, M: Model> {
     pub post: Post<'a, M::Event>,
     pub pacer: Pacer,
     pub gauge: &'a Gauge,
+    pub pulse: &'a Pulse,
     pub keep_records: bool,
     /// Where output goes, under this node's index within the worker.
     pub output: (usize, SyncSender<(usize, Delivery)>),
@@ -72,6 +74,7 @@ impl<M: Model> Driver<'_, M> {
                 overdue: self.pacer.affords_the_clock().then_some(&overdue),
             };
             let step = self.node.step(pace)?;
+            self.pulse.beat();
 
             let began = std::mem::replace(&mut now, Instant::now());
             self.transmit(now)?;
@@ -84,7 +87,7 @@ impl<M: Model> Driver<'_, M> {
                 Step::Worked(events) => self.pacer.observe(events, now - began),
                 Step::Waiting => {
                     self.post.flush();
-                    self.inbox.wait(now);
+                    self.pulse.rest(|| self.inbox.wait(now));
                     now = Instant::now();
                 }
                 Step::Finished => break,
@@ -145,6 +148,7 @@ impl<M: Model> Driver<'_, M> {
 
     /// Blocks while the reader is behind. If the reader has gone, the run is ending too.
     fn deliver(&self, delivery: Delivery) {
-        let _ = self.output.1.send((self.output.0, delivery));
+        let (index, reader) = &self.output;
+        let _ = self.pulse.rest(|| reader.send((*index, delivery)).ok());
     }
 }

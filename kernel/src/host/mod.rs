@@ -5,6 +5,7 @@
 //! Below it, everything is compiled for the model.
 
 pub(crate) mod catalog;
+mod crash;
 mod driver;
 mod fingerprint;
 mod inbox;
@@ -13,11 +14,14 @@ mod pacer;
 mod post;
 mod share;
 pub(crate) mod simulation;
+mod watch;
 
 pub use self::{
+    crash::contain_crashes,
     post::{Frame, Peers},
-    share::{Handle, Progress, Share},
+    share::{Handle, Progress, Share, until_next_checkpoint},
     simulation::Alone,
+    watch::has_strays,
 };
 pub use crate::{
     checkpoint::{Checkpoint, Piece},

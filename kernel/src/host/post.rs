@@ -30,7 +30,7 @@ pub struct Frame {
 }
 
 /// The links from one worker to the others of its run.
-pub trait Peers: Sync {
+pub trait Peers: Send + Sync + 'static {
     /// Queues `frame` for [`Handle::deliver`](super::Handle::deliver) on worker number `worker`.
     ///
     /// Frames for one worker must arrive in order. This need not block: a node sends only so much

@@ -1,8 +1,12 @@
 //! One worker's part of a run: its nodes, each on a thread of its own.
 
 use std::{
-    sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc},
-    thread,
+    sync::{
+        Arc, Mutex, MutexGuard, PoisonError,
+        atomic::{AtomicBool, Ordering},
+        mpsc::{self, RecvTimeoutError, SyncSender},
+    },
+    time::Duration,
 };
 
 use super::{
@@ -10,24 +14,26 @@ use super::{
     inbox::{Inbox, Mail},
     pacer::Pacer,
     post::{Frame, Peers, Post},
+    watch::{LOOK, Trouble, Watched},
 };
 use crate::{
     checkpoint::Piece,
-    configuration::Configuration,
-    handler::{Rules, catch},
+    configuration::{Configuration, Scheme},
+    handler::Rules,
     key::Key,
     model::Model,
     node::Node,
     outcome::{Part, RunError, Statistics},
     placement::NodeId,
+    pulse::Pulse,
     records::{RecordBatch, RecordMerge},
 };
 
-/// Handlers are users' code, so they get the stack that a main thread would.
-const STACK_BYTES: usize = 8 << 20;
+/// How long a cancelled share waits for a call of the model to return.
+const CANCELLED_LIMIT: Duration = Duration::from_secs(2);
 
 type Sink<'a> = &'a mut dyn FnMut(Delivery);
-type Body = dyn FnOnce(&dyn Peers, Sink<'_>) -> Result<Part, RunError> + Send;
+type Body = dyn FnOnce(Arc<dyn Peers>, Sink<'_>) -> Result<Part, RunError> + Send;
 
 /// The nodes that one worker hosts, not yet started.
 pub struct Share {
@@ -42,6 +48,7 @@ impl Share {
         configuration: Configuration,
         worker: u32,
         records: bool,
+        limit: Duration,
     ) -> Self {
         let threads = configuration.effective_layout().threads;
         let hosted = Arc::new(Hosted {
@@ -50,6 +57,8 @@ impl Share {
             configuration,
             worker,
             records,
+            limit,
+            cancelled: AtomicBool::new(false),
             inboxes: (0..threads).map(|_| Inbox::new()).collect(),
             gauges: (0..threads).map(|_| Gauge::default()).collect(),
         });
@@ -70,7 +79,7 @@ impl Share {
     /// After an error here, the other workers of the run wait until they are cancelled.
     pub fn run(
         self,
-        peers: &dyn Peers,
+        peers: impl Peers,
         sink: &mut dyn FnMut(RecordBatch),
     ) -> Result<Part, RunError> {
         self.run_saving(peers, sink, &mut drop)
@@ -80,11 +89,11 @@ impl Share {
     /// node, and by the last of them `sink` has had every record from before the checkpoint.
     pub fn run_saving(
         self,
-        peers: &dyn Peers,
+        peers: impl Peers,
         sink: &mut dyn FnMut(RecordBatch),
         saved: &mut dyn FnMut(Piece),
     ) -> Result<Part, RunError> {
-        (self.body)(peers, &mut |delivery| match delivery {
+        (self.body)(Arc::new(peers), &mut |delivery| match delivery {
             Delivery::Records(batch) => sink(batch),
             Delivery::Saved(piece) => saved(piece),
         })
@@ -111,7 +120,8 @@ impl Handle {
         self.0.deliver(frame)
     }
 
-    /// Makes [`Share::run`] return [`RunError::Cancelled`] as soon as its handlers return.
+    /// Makes [`Share::run`] return [`RunError::Cancelled`] as soon as its handlers return, or
+    /// within seconds if they do not.
     pub fn cancel(&self) {
         self.0.abort();
     }
@@ -126,6 +136,13 @@ impl Handle {
     pub fn progress(&self) -> Progress {
         self.0.progress()
     }
+}
+
+/// How long to wait, after a checkpoint that `took` so long, before asking for the next. Pauses that
+/// follow each other too closely can undo all that was done between them.
+pub fn until_next_checkpoint(every: Duration, took: Duration) -> Duration {
+    const WORK_PER_PAUSE: u32 = 4;
+    every.max(took * WORK_PER_PAUSE)
 }
 
 trait Reach: Send + Sync {
@@ -155,6 +172,9 @@ struct Hosted<M: Model> {
     configuration: Configuration,
     worker: u32,
     records: bool,
+    /// For one call of the model.
+    limit: Duration,
+    cancelled: AtomicBool,
     inboxes: Vec<Inbox<M::Event>>,
     gauges: Vec<Gauge>,
 }
@@ -164,60 +184,92 @@ impl<M: Model> Hosted<M> {
         self.worker * self.inboxes.len() as u32
     }
 
-    fn run(&self, peers: &dyn Peers, sink: Sink<'_>) -> Result<Part, RunError> {
-        let nodes = self.configuration.effective_layout().nodes();
-        thread::scope(|scope| {
-            // Should the sink panic, the scope still waits for the nodes.
-            let _end_the_nodes = AbortOnDrop(self);
-            let (outlet, deliveries) = mpsc::sync_channel(self.inboxes.len());
-            let spawn = |(index, inbox): (usize, _)| {
-                let id = NodeId(self.first_node() + index as u32);
-                let output = (index, outlet.clone());
-                let drive = move || {
-                    let (model, rules) = (Arc::clone(&self.model), self.rules.clone());
-                    let driver = Driver {
-                        node: Node::new(id, model, rules, &self.configuration, self.records),
-                        inbox,
-                        post: Post::new(&self.inboxes, self.worker, nodes, peers),
-                        pacer: Pacer::new(nodes),
-                        gauge: &self.gauges[index],
-                        keep_records: self.records,
-                        output,
-                    };
-                    driver.run()
-                };
-                let guarded = move || {
-                    let broken = |panic| Err(RunError::Broken(format!("node {} {panic}", id.0)));
-                    catch(drive)
-                        .unwrap_or_else(broken)
-                        .inspect_err(|_| self.abort())
-                };
-                let thread = thread::Builder::new().name(format!("node-{}", id.0));
-                thread.stack_size(STACK_BYTES).spawn_scoped(scope, guarded)
-            };
-            let threads: Vec<_> = (self.inboxes.iter().enumerate().map(spawn))
-                .collect::<Result<_, _>>()
-                .map_err(|error| RunError::Broken(format!("cannot start a thread: {error}")))?;
-            drop(outlet);
+    fn run(self: Arc<Self>, peers: Arc<dyn Peers>, sink: Sink<'_>) -> Result<Part, RunError> {
+        let _end_the_nodes = AbortOnDrop(&*self);
+        let (outlet, deliveries) = mpsc::sync_channel(self.inboxes.len());
+        let spawn = |index| {
+            let (this, peers, outlet) = (Arc::clone(&self), Arc::clone(&peers), outlet.clone());
+            let name = format!("node-{}", self.first_node() + index as u32);
+            Watched::spawn(name, move || this.drive(index, &*peers, outlet))
+        };
+        let mut threads: Vec<_> = ((0..self.inboxes.len()).map(spawn))
+            .collect::<Result<_, _>>()
+            .map_err(|error| RunError::Broken(format!("cannot start a thread: {error}")))?;
+        drop(outlet);
 
-            let mut merge = RecordMerge::new(threads.len());
-            for (index, delivery) in deliveries {
-                sink(match delivery {
-                    Delivery::Records(batch) => Delivery::Records(merge.push(index, batch)),
-                    saved => saved,
-                });
+        let mut merge = RecordMerge::new(threads.len());
+        loop {
+            match deliveries.recv_timeout(LOOK) {
+                Ok((index, Delivery::Records(batch))) => {
+                    sink(Delivery::Records(merge.push(index, batch)));
+                }
+                Ok((_, saved)) => sink(saved),
+                Err(RecvTimeoutError::Timeout) => {}
+                Err(RecvTimeoutError::Disconnected) => break,
             }
-            let results = threads
-                .into_iter()
-                .map(|thread| thread.join().expect("panics are caught"));
-            let mut results: Vec<_> = results.collect();
-            // One node's error cancels the others, and is the one to report.
-            results.sort_by_key(|result| matches!(result, Err(RunError::Cancelled)));
-            results
-                .into_iter()
-                .try_fold(Part::default(), |whole, part| Ok(whole.merge(part?)))
-        })
+            let cancelled = self.cancelled.load(Ordering::Relaxed);
+            let limit = match cancelled {
+                true => self.limit.min(CANCELLED_LIMIT),
+                false => self.limit,
+            };
+            match threads.iter_mut().find_map(|thread| thread.trouble(limit)) {
+                None => {}
+                Some(_) if cancelled => {
+                    threads.retain(Watched::has_ended);
+                    return gather(threads).and(Err(RunError::Cancelled));
+                }
+                Some(trouble) => return Err(self.explain(trouble)),
+            }
+        }
+        gather(threads)
     }
+
+    fn drive(
+        &self,
+        index: usize,
+        peers: &dyn Peers,
+        outlet: SyncSender<(usize, Delivery)>,
+    ) -> Result<Part, RunError> {
+        let on_failure = AbortOnDrop(self);
+        let id = NodeId(self.first_node() + index as u32);
+        let nodes = self.configuration.effective_layout().nodes();
+        let (model, rules) = (Arc::clone(&self.model), self.rules.clone());
+        let driver = Driver {
+            node: Node::new(id, model, rules, &self.configuration, self.records),
+            inbox: &self.inboxes[index],
+            post: Post::new(&self.inboxes, self.worker, nodes, peers),
+            pacer: Pacer::new(nodes),
+            gauge: &self.gauges[index],
+            pulse: &Pulse::current(),
+            keep_records: self.records,
+            // The channel stays open until the model's state is dropped, which may hang too.
+            output: (index, outlet.clone()),
+        };
+        let part = driver.run()?;
+        std::mem::forget(on_failure);
+        Ok(part)
+    }
+
+    fn explain(&self, trouble: Trouble) -> RunError {
+        let ahead = !matches!(self.configuration.scheme, Scheme::Seq | Scheme::Buckets);
+        let doubt = match trouble.call {
+            Some(_) if ahead => ". It may have run ahead, on a state that `seq` never reaches",
+            _ => "",
+        };
+        let cause = trouble.explain(&self.rules, |object| self.model.kind(object));
+        RunError::Runaway(cause + doubt)
+    }
+}
+
+/// One node's error cancels the others, and is the one to report.
+fn gather(threads: Vec<Watched<Result<Part, RunError>>>) -> Result<Part, RunError> {
+    let broken = |panic| Err(RunError::Broken(format!("a node {panic}")));
+    let join = |thread: Watched<_>| thread.join().unwrap_or_else(broken);
+    let mut results: Vec<_> = threads.into_iter().map(join).collect();
+    results.sort_by_key(|result| matches!(result, Err(RunError::Cancelled)));
+    results
+        .into_iter()
+        .try_fold(Part::default(), |whole, part| Ok(whole.merge(part?)))
 }
 
 impl<M: Model> Reach for Hosted<M> {
@@ -235,6 +287,7 @@ impl<M: Model> Reach for Hosted<M> {
     }
 
     fn abort(&self) {
+        self.cancelled.store(true, Ordering::Relaxed);
         for inbox in &self.inboxes {
             inbox.post([Mail::Abort]);
         }

@@ -2,7 +2,7 @@
 
 use std::{fmt, io::Write, sync::Arc, time::Duration};
 
-use super::{Checkpoint, Frame, Part, Peers, RecordBatch, Share};
+use super::{Checkpoint, Frame, Part, Peers, RecordBatch, Share, watch::guarded};
 use crate::{
     audit::{Audit, audit},
     configuration::{Configuration, Layout, Scheme},
@@ -29,6 +29,7 @@ trait Erased: Send + Sync {
         run: Configuration,
         worker: u32,
         records: bool,
+        limit: Duration,
     ) -> Share;
     fn profile(self: Arc<Self>, rules: Rules, length: Length) -> Result<Profile, RunError>;
     fn audit(
@@ -54,8 +55,9 @@ impl<M: Model> Erased for M {
         run: Configuration,
         worker: u32,
         records: bool,
+        limit: Duration,
     ) -> Share {
-        Share::new(self, rules, run, worker, records)
+        Share::new(self, rules, run, worker, records, limit)
     }
 
     fn home(&self, object: ObjectId, nodes: u32) -> Option<u32> {
@@ -85,6 +87,8 @@ pub struct Simulation {
     model: Arc<dyn Erased>,
     rules: Rules,
     scenario: Arc<Scenario>,
+    /// For one call of the model.
+    limit: Duration,
 }
 
 impl Simulation {
@@ -100,11 +104,27 @@ impl Simulation {
                 rules: Rules::new(&model, scenario)?,
                 model: Arc::new(model),
                 scenario: Arc::new(scenario.clone()),
+                limit: Duration::MAX,
             })
         };
         catch(build).map_err(|panic| {
             InputError::new(format!("model `{}` {panic}, while being built", M::NAME))
         })?
+    }
+
+    pub(super) fn limited(self, limit: Duration) -> Self {
+        Self { limit, ..self }
+    }
+
+    /// Calls the model where a panic, a crash or a hang is only an error.
+    fn guarded<T: Send + 'static>(
+        &self,
+        body: impl FnOnce(Arc<dyn Erased>, Rules) -> T + Send + 'static,
+    ) -> Result<T, RunError> {
+        let (model, rules) = (Arc::clone(&self.model), self.rules.clone());
+        guarded(self.limit, || body(model, rules)).map_err(|trouble| {
+            RunError::Runaway(trouble.explain(&self.rules, |object| self.model.kind(object)))
+        })
     }
 
     /// The same simulation, whose runs go on from `checkpoint` instead of starting afresh. They
@@ -185,7 +205,7 @@ impl Simulation {
 
     /// The model's own placement if it has one, and otherwise block.
     pub fn default_placement(&self) -> Placement {
-        match catch(|| self.model.home(ObjectId(0), 2)) {
+        match self.guarded(|model, _| model.home(ObjectId(0), 2)) {
             Ok(None) => Placement::Block,
             _ => Placement::Model,
         }
@@ -207,20 +227,22 @@ impl Simulation {
         Ok(layout.clone().placed(Placement::Table(table)))
     }
 
-    fn model_placement(&self, nodes: u32) -> Result<PlacementTable, InputError> {
-        let home = |id| {
-            self.model
-                .home(ObjectId(id), nodes)
-                .filter(|node| *node < nodes)
-                .ok_or(id)
-        };
-        let homes: Result<Vec<u32>, u32> = catch(|| (0..self.objects()).map(home).collect())
-            .map_err(|panic| InputError::new(format!("the model's `home` {panic}")))?;
-        PlacementTable::new(homes.map_err(|id| {
+    fn model_placement(&self, nodes: u32) -> Result<PlacementTable, RunError> {
+        let homes = self.guarded(move |model, rules| {
+            let home = |id| {
+                let node = model.home(ObjectId(id), nodes);
+                node.filter(|node| *node < nodes).ok_or(id)
+            };
+            catch(|| (0..rules.objects).map(home).collect())
+        })?;
+        let homes: Result<Vec<u32>, u32> =
+            homes.map_err(|panic| InputError::new(format!("the model's `home` {panic}")))?;
+        let homes = homes.map_err(|id| {
             InputError::new(format!(
                 "the model's `home` gives object {id} no node below {nodes}"
             ))
-        })?)
+        })?;
+        Ok(PlacementTable::new(homes)?)
     }
 
     /// Measures the model in a short sequential pilot run.
@@ -229,22 +251,23 @@ impl Simulation {
     }
 
     fn pilot(&self, length: Length) -> Result<Profile, RunError> {
-        let (model, rules) = (Arc::clone(&self.model), self.rules.clone());
-        catch(|| model.profile(rules, length)).map_err(RunError::Broken)?
+        self.guarded(move |model, rules| catch(|| model.profile(rules, length)))?
+            .map_err(RunError::Broken)?
     }
 
     /// Runs the model with forced rollbacks and serialization round trips, for at most about `limit`
     /// of real time, and finds the first event at which it is not repeatable.
     pub fn audit(&self, limit: Duration) -> Result<Audit, RunError> {
-        let (model, rules) = (Arc::clone(&self.model), self.rules.clone());
-        catch(|| model.audit(rules, &self.scenario, limit)).map_err(RunError::Broken)?
+        let scenario = Arc::clone(&self.scenario);
+        self.guarded(move |model, rules| catch(|| model.audit(rules, &scenario, limit)))?
+            .map_err(RunError::Broken)?
     }
 
     /// Runs on threads of this process. The layout must have one worker.
     pub fn run(&self, configuration: &Configuration) -> Result<Outcome, RunError> {
         let part = self
             .local_share(configuration, false)?
-            .run(&Alone, &mut drop)?;
+            .run(Alone, &mut drop)?;
         self.conclude([part])
     }
 
@@ -257,7 +280,7 @@ impl Simulation {
         let share = self.local_share(configuration, true)?;
         let handle = share.handle();
         let mut written = csv.write_all(self.records_header().as_bytes());
-        let part = share.run(&Alone, &mut |batch: RecordBatch| match written {
+        let part = share.run(Alone, &mut |batch: RecordBatch| match written {
             Ok(()) => written = csv.write_all(batch.csv().as_bytes()),
             Err(_) => handle.cancel(),
         });
@@ -299,7 +322,8 @@ impl Simulation {
             );
         }
         run.layout = self.place(&run.layout)?;
-        Ok(Arc::clone(&self.model).share(self.rules.clone(), run, worker, records))
+        let (model, rules) = (Arc::clone(&self.model), self.rules.clone());
+        Ok(model.share(rules, run, worker, records, self.limit))
     }
 
     /// Joins the parts of all the workers of one run.

@@ -102,6 +102,7 @@ impl<M: Model> Node<M> {
             }
             (Err(panic), None) => return Err(RunError::Broken(format!("a node {panic}"))),
         };
+        self.handler.pulse.beat();
         self.dispatch::<SAVE>(permit.hold);
         Ok(executed)
     }

@@ -135,6 +135,7 @@ mod tests {
             logging: Default::default(),
             coordinator: None,
             credentials: None,
+            handler_timeout_s: None,
             data: None,
         };
         let check = |end| {

@@ -5,10 +5,12 @@ use warpwise_kernel::Scenario;
 use warpwise_proto::Client;
 use warpwise_proto::v1::{Configuration, Grid, Placement, Plan, RunRequest, Scheme, SettingAxis};
 
-use super::run::{Finished, follow};
 use super::sweep::{self, report};
+use crate::cli::checkpoints::Keeper;
 use crate::cli::error::Error;
+use crate::cli::finished::Finished;
 use crate::cli::output::note;
+use crate::cli::remote::follow;
 use crate::cli::session::{Needs, Session};
 
 const WORKERS: u32 = 2;
@@ -29,6 +31,7 @@ pub fn run(session: &Session) -> Result<(), Error> {
         logging: session.logging,
         coordinator: None,
         credentials: None,
+        handler_timeout_s: session.handler_timeout_s,
         data: Some(folder.path().to_owned()),
     };
     // The sweep does not time this one.
@@ -94,7 +97,7 @@ async fn run_under(
         }),
         ..RunRequest::default()
     };
-    follow(client, request, None).await
+    follow(client, request, None, &mut Keeper::default()).await
 }
 
 /// For each model, scenarios from costly events, which are worth spreading, to cheap ones, which

@@ -6,9 +6,10 @@ mod credentials;
 mod demo;
 mod models;
 mod profile;
-mod recommend;
+pub mod recommend;
 mod registry;
 mod replications;
+mod resume;
 mod run;
 mod status;
 mod sweep;
@@ -28,6 +29,8 @@ pub enum Command {
     Models(models::Args),
     /// Run a simulation
     Run(run::Args),
+    /// Go on with a run from its last checkpoint, under any scheme and layout
+    Resume(resume::Args),
     /// Find the first event at which a model is not repeatable
     Check(check::Args),
     /// Say what limits a scenario's speedup, and measure the network's inputs
@@ -58,6 +61,7 @@ impl Command {
             Self::Demo => demo::run(session),
             Self::Models(args) => models::run(session, args),
             Self::Run(args) => run::run(session, args),
+            Self::Resume(args) => resume::run(session, args),
             Self::Check(args) => check::run(session, args),
             Self::Profile(args) => profile::run(session, args),
             Self::Weights(args) => weights::run(session, args),

@@ -1,6 +1,9 @@
 //! `warpwise worker`
 
-use std::{future, io, process, thread};
+use std::os::unix::process::CommandExt;
+use std::process::Command;
+use std::time::Duration;
+use std::{env, io, thread};
 
 use serde_json::json;
 use tokio::runtime::Builder;
@@ -9,6 +12,9 @@ use warpwise_worker::{Options, Worker};
 use crate::cli::error::Error;
 use crate::cli::session::{Session, block_on, stop_signal};
 use crate::cli::values;
+
+/// Carries a worker's name to the process that takes its place.
+const REPLACES_VARIABLE: &str = "WARPWISE_REPLACES_WORKER";
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -37,6 +43,11 @@ pub struct Args {
     #[arg(long, value_name = "NAME")]
     machine: Option<String>,
 
+    /// After SIGTERM or Ctrl-C, how long its runs get to end or to move to other workers
+    #[arg(long, value_name = "TIME", default_value = "60s")]
+    #[arg(value_parser = values::time_limit, allow_hyphen_values = true)]
+    drain_timeout: Duration,
+
     /// Belong to the parent process: keep quiet, and live exactly as long as stdin is open
     #[arg(long, hide = true)]
     attached: bool,
@@ -53,6 +64,7 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
     options.threads = args.threads;
     options.name = args.name;
     options.machine = args.machine;
+    options.replaces = env::var(REPLACES_VARIABLE).ok();
     if args.attached {
         exit_when_stdin_closes();
     } else {
@@ -60,29 +72,62 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
     }
     block_on(&mut Builder::new_current_thread(), async {
         let stop = stop_signal()?;
-        let worker = Worker::start(session.catalog.clone(), options).await?;
-        let (name, address) = (worker.name(), worker.address().to_string());
-        session.format.print(
-            json!({ "name": name, "address": address }),
-            format_args!("{name} listening on {address}"),
-        )?;
-        if args.attached {
-            // Ctrl-C reaches the parent too, which ends its workers once it has stopped its work.
-            return future::pending().await;
-        }
-        let result = tokio::select! {
-            () = stop => Ok(()),
-            lost = worker.lost() => Err(lost.into()),
+        let mut stop = std::pin::pin!(stop);
+        let announced = options.replaces.is_some();
+        let worker = tokio::select! {
+            () = &mut stop => return Ok(()),
+            worker = Worker::start(session.catalog.clone(), options) => worker?,
         };
-        worker.shutdown().await;
-        result
+        let (name, address) = (worker.name().to_owned(), worker.address().to_string());
+        if !announced {
+            session.format.print(
+                json!({ "name": name, "address": address }),
+                format_args!("{name} listening on {address}"),
+            )?;
+        }
+        tokio::select! {
+            biased;
+            // Ctrl-C reaches the parent too, which ends its workers once it has stopped its work.
+            () = stop, if !args.attached => drain(worker, args.drain_timeout).await,
+            () = worker.spoiled() => {
+                tracing::warn!("a model hung or crashed, so the worker starts afresh");
+                worker.shutdown().await;
+                Err(start_afresh(&name))
+            }
+        }
     })
+}
+
+async fn drain(worker: Worker, limit: Duration) -> Result<(), Error> {
+    let again = stop_signal()?;
+    tracing::info!("draining; a second signal stops the worker at once");
+    tokio::select! {
+        () = worker.drain() => {}
+        () = again => {}
+        () = tokio::time::sleep(limit) => tracing::warn!("runs were still going at --drain-timeout"),
+    }
+    worker.shutdown().await;
+    Ok(())
+}
+
+/// Replaces this process under the same id, so that no supervisor notices. Returns only on failure.
+fn start_afresh(name: &str) -> Error {
+    // If the file has been replaced or removed, the system may still have the running one.
+    let program = env::current_exe().ok().filter(|program| program.exists());
+    let mut arguments = env::args_os();
+    let error = Command::new(program.unwrap_or_else(|| "/proc/self/exe".into()))
+        .arg0(arguments.next().unwrap_or_default())
+        .args(arguments)
+        .env(REPLACES_VARIABLE, name)
+        .exec();
+    Error::Failed(format!("cannot start the worker afresh: {error}"))
 }
 
 fn exit_when_stdin_closes() {
     thread::spawn(|| {
         // An error means that the parent is gone, just as the end of the input does.
         let _ = io::copy(&mut io::stdin(), &mut io::sink());
-        process::exit(0);
+        // A model may be stuck inside the ordinary `exit`.
+        signal_hook::low_level::exit(0);
     });
 }

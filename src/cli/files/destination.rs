@@ -8,6 +8,8 @@ use tempfile::TempPath;
 
 use crate::cli::error::Error;
 
+const BUFFER_BYTES: usize = 1 << 16;
+
 /// Dropping it without [`finish`](Self::finish) leaves the old file as it was.
 pub struct Destination {
     flag: &'static str,
@@ -55,9 +57,47 @@ impl Destination {
         Ok(Self {
             flag,
             path,
-            writer: BufWriter::with_capacity(1 << 16, file),
+            writer: BufWriter::with_capacity(BUFFER_BYTES, file),
             partial,
         })
+    }
+
+    /// Goes on with the first `length` bytes of a `partial` file that was [preserved](Self::preserve).
+    pub fn reopen(
+        flag: &'static str,
+        path: &Path,
+        partial: &Path,
+        length: u64,
+    ) -> io::Result<Self> {
+        let file = File::options().append(true).open(partial)?;
+        file.set_len(length)?;
+        let mut reopened = Self {
+            flag,
+            path: path.to_owned(),
+            writer: BufWriter::with_capacity(BUFFER_BYTES, file),
+            partial: Some(TempPath::try_from_path(partial)?),
+        };
+        reopened.preserve();
+        Ok(reopened)
+    }
+
+    /// Leaves the partial file in place if this is dropped unfinished.
+    pub fn preserve(&mut self) {
+        if let Some(partial) = &mut self.partial {
+            partial.disable_cleanup(true);
+        }
+    }
+
+    /// Puts the content so far on disk, and gives the final and the partial path if it has both.
+    pub fn sync(&mut self) -> Result<Option<(&Path, &Path)>, Error> {
+        if self.partial.is_some() {
+            let synced = (self.writer.flush()).and_then(|()| self.writer.get_ref().sync_data());
+            synced.map_err(|error| self.failure(&error))?;
+        }
+        Ok(self
+            .partial
+            .as_deref()
+            .map(|partial| (&*self.path, partial)))
     }
 
     pub fn write(&mut self, bytes: &[u8]) -> Result<(), Error> {

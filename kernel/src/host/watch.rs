@@ -1,0 +1,159 @@
+//! Runs a model's code on threads that can be given up, so that no model holds up its host.
+//!
+//! A thread cannot be killed. One that is given up is a stray: it keeps its memory, runs only when
+//! a core is idle, and goes when the process is replaced.
+
+use std::{
+    io,
+    sync::{Arc, Mutex, MutexGuard, PoisonError, atomic::Ordering, mpsc},
+    thread::{self, JoinHandle},
+    time::{Duration, Instant},
+};
+
+use super::crash;
+use crate::{
+    handler::{Rules, catch},
+    key::ObjectId,
+    pulse::{Pulse, Reading},
+};
+
+/// How often to look at a watched thread.
+pub(super) const LOOK: Duration = Duration::from_millis(100);
+
+/// Handlers are users' code, so they get the stack that a main thread would.
+const STACK_BYTES: usize = 8 << 20;
+
+/// For each stray, whether it has ended after all.
+type Strays = Vec<Box<dyn Fn() -> bool + Send>>;
+
+fn strays() -> MutexGuard<'static, Strays> {
+    static STRAYS: Mutex<Strays> = Mutex::new(Vec::new());
+    STRAYS.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Whether this process has a thread on which a model hung or crashed. Such a process should be
+/// replaced when it can be, and must end by `_exit`, since the model may be inside `exit`.
+pub fn has_strays() -> bool {
+    let mut strays = strays();
+    strays.retain(|has_ended| !has_ended());
+    !strays.is_empty()
+}
+
+/// Why a thread gives no result.
+pub(super) struct Trouble {
+    /// The object and the time in ticks, if it is in a handler.
+    pub call: Option<(ObjectId, u64)>,
+    /// What the model did, as a predicate.
+    pub deed: String,
+}
+
+impl Trouble {
+    fn nowhere(deed: String) -> Self {
+        Self { call: None, deed }
+    }
+
+    /// In the form of a [`Failure`](crate::Failure), if it is in a handler.
+    pub fn explain(self, rules: &Rules, kind: impl Fn(ObjectId) -> &'static str) -> String {
+        let Some((object, time)) = self.call else {
+            return format!("outside its handlers, the model {}", self.deed);
+        };
+        let (kind, time) = (kind(object), rules.clock.seconds(time));
+        format!(
+            "object {object} ({kind}) at {time} s: its handler {}",
+            self.deed
+        )
+    }
+}
+
+/// A thread that runs a model. Dropping it before its end makes it a stray.
+pub(super) struct Watched<T: Send + 'static> {
+    thread: Option<JoinHandle<Result<T, String>>>,
+    pulse: Arc<Pulse>,
+    seen: Option<Reading>,
+    looked: Instant,
+    still: Duration,
+}
+
+impl<T: Send + 'static> Watched<T> {
+    pub fn spawn(name: String, body: impl FnOnce() -> T + Send + 'static) -> io::Result<Self> {
+        let pulse = Arc::<Pulse>::default();
+        let own = Arc::clone(&pulse);
+        let thread = thread::Builder::new().name(name).stack_size(STACK_BYTES);
+        let thread = thread.spawn(move || {
+            own.make_current();
+            crash::contained(&own, || catch(body))
+        })?;
+        Ok(Self {
+            thread: Some(thread),
+            pulse,
+            seen: None,
+            looked: Instant::now(),
+            still: Duration::ZERO,
+        })
+    }
+
+    /// Says whether the model has crashed, or has been in one call for `limit`.
+    pub fn trouble(&mut self, limit: Duration) -> Option<Trouble> {
+        let gap = self.looked.elapsed();
+        if gap < LOOK || self.has_ended() {
+            return None;
+        }
+        let crash = self.pulse.crash.load(Ordering::Acquire);
+        let reading = self.pulse.read();
+        self.still = match reading {
+            // After a long gap the whole process may have been stopped, the model with it.
+            Some(_) if reading == self.seen => self.still + gap.min(2 * LOOK),
+            _ => Duration::ZERO,
+        };
+        (self.seen, self.looked) = (reading, Instant::now());
+        let deed = match crash {
+            0 if self.still < limit => return None,
+            0 => format!(
+                "did not return within {} s; raise --handler-timeout if it needs longer",
+                limit.as_secs_f64()
+            ),
+            crash => crash::describe(crash).to_owned(),
+        };
+        let call = reading.and_then(|reading| reading.call);
+        Some(Trouble { call, deed })
+    }
+
+    pub fn has_ended(&self) -> bool {
+        self.thread.as_ref().is_none_or(JoinHandle::is_finished)
+    }
+
+    /// Waits for the thread. The error describes its panic.
+    pub fn join(mut self) -> Result<T, String> {
+        let thread = self.thread.take().expect("only `join` and `drop` take it");
+        thread.join().expect("panics are caught")
+    }
+}
+
+impl<T: Send + 'static> Drop for Watched<T> {
+    fn drop(&mut self) {
+        if let Some(thread) = self.thread.take().filter(|thread| !thread.is_finished()) {
+            crash::demote(&thread);
+            strays().push(Box::new(move || thread.is_finished()));
+        }
+    }
+}
+
+/// Runs `body`, unless a call of the model in it panics, crashes or takes longer than `limit`.
+pub(super) fn guarded<T: Send + 'static>(
+    limit: Duration,
+    body: impl FnOnce() -> T + Send + 'static,
+) -> Result<T, Trouble> {
+    let (running, ended) = mpsc::channel::<()>();
+    let body = move || {
+        let _running = running;
+        body()
+    };
+    let mut thread = Watched::spawn("model".to_owned(), body)
+        .map_err(|error| Trouble::nowhere(format!("got no thread: {error}")))?;
+    while ended.recv_timeout(LOOK) == Err(mpsc::RecvTimeoutError::Timeout) {
+        if let Some(trouble) = thread.trouble(limit) {
+            return Err(trouble);
+        }
+    }
+    thread.join().map_err(Trouble::nowhere)
+}
