@@ -9,6 +9,7 @@ use warpwise_proto::{ListenError, Role, Security, transport::Serving};
 
 use crate::{
     lab::Lab,
+    metrics::Metrics,
     service::{Service, Streams},
     store::{Data, Store, StoreError},
     sweep::SweepQueue,
@@ -64,6 +65,7 @@ pub struct Coordinator {
     address: SocketAddr,
     serving: Serving,
     sweeping: JoinHandle<()>,
+    metrics: Metrics,
     pub(crate) store: Store,
 }
 
@@ -77,6 +79,7 @@ impl Coordinator {
         let stopping = CancellationToken::new();
         let lab = Lab::new(Arc::new(catalog), store.clone(), is_daemon);
         let (sweeps, sweeping) = SweepQueue::spawn(lab.clone(), stopping.clone());
+        let metrics = Metrics(lab.clone());
         let service = Service {
             lab,
             sweeps,
@@ -89,6 +92,7 @@ impl Coordinator {
             address,
             serving: Serving::spawn(server, incoming, stopping),
             sweeping,
+            metrics,
             store,
         })
     }
@@ -96,6 +100,11 @@ impl Coordinator {
     /// The address that it listens on.
     pub fn address(&self) -> SocketAddr {
         self.address
+    }
+
+    /// What it tells Prometheus.
+    pub fn metrics(&self) -> Metrics {
+        self.metrics.clone()
     }
 
     /// Cancels the runs, lets the workers go, and releases the address and the data folder.

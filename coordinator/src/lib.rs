@@ -21,6 +21,7 @@ mod floor;
 mod lab;
 mod ledger;
 mod membership;
+mod metrics;
 mod recovery;
 mod replicate;
 mod request;
@@ -31,4 +32,5 @@ mod sweep;
 mod trainer;
 
 pub use daemon::{Coordinator, Error, Options};
+pub use metrics::Metrics;
 pub use store::{Data, StoreError};

@@ -105,6 +105,7 @@ pub(crate) async fn run(
         present.truncate(most);
         team = present;
         recoveries += 1;
+        crate::metrics::recovery();
         resumptions += 1;
         tracing::warn!(cause, workers = team.len(), "a run is recovering");
         ledger.tell(recovering(&team)).await?;

@@ -18,7 +18,7 @@ use crate::{
     advice,
     lab::Lab,
     ledger::Ledger,
-    recovery,
+    metrics, recovery,
     run::Order,
 };
 
@@ -114,7 +114,7 @@ pub(crate) async fn run(
         checkpoint,
         ..Ledger::default()
     };
-    let outcome = recovery::run(&lab, order, ledger, patience, started).await?;
+    let outcome = metrics::run(recovery::run(&lab, order, ledger, patience, started)).await?;
     let event = Some(Event::Outcome(outcome));
     client.send(RunEvent { event }).await
 }

@@ -28,6 +28,7 @@ use crate::{
     actor,
     ledger::Ledger,
     membership::{self, Member},
+    metrics,
 };
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
@@ -214,6 +215,7 @@ impl<'a> Run<'a> {
                 }
                 Event::Saved(piece) => {
                     if let Some(bytes) = share.join(piece) {
+                        metrics::checkpoint_bytes(bytes.len());
                         saved.push(host::Piece::decode(&bytes).map_err(failed)?);
                     }
                     if saved.len() < nodes {
@@ -221,6 +223,7 @@ impl<'a> Run<'a> {
                     }
                     let whole = Checkpoint::assemble(mem::take(&mut saved));
                     let whole = whole.map_err(|error| Status::internal(error.to_string()))?;
+                    metrics::checkpoint();
                     ledger.keep(whole).await?;
                     if let Some(leaver) = leaver
                         && ledger.can_spare(leaver.id).await?
@@ -240,6 +243,7 @@ impl<'a> Run<'a> {
             }
         }
         let outcome = self.order.simulation.conclude(parts).map_err(failed)?;
+        metrics::events(&outcome.statistics);
         Ok(Outcome::new(self.order.configuration, outcome))
     }
 

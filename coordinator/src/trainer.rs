@@ -41,6 +41,7 @@ impl Trainer {
                 let _untimed = floor.share().await;
                 if !order.reply.is_closed() {
                     let trained = train(&store, &order).await;
+                    crate::metrics::training(&trained);
                     let _ = order.reply.send(trained);
                 }
             }

@@ -11,6 +11,7 @@ mod flags;
 mod interval;
 mod job;
 mod logging;
+mod monitor;
 mod output;
 mod progress;
 mod remote;

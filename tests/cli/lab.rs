@@ -148,6 +148,15 @@ impl Lab {
         fs::read_to_string(self.path(name)).unwrap()
     }
 
+    /// The given columns of every row of a CSV file.
+    pub fn columns<const N: usize>(&self, name: &str, columns: [&str; N]) -> Vec<[String; N]> {
+        let mut reader = csv::Reader::from_path(self.path(name)).unwrap();
+        let header = reader.headers().unwrap().clone();
+        let at = columns.map(|name| header.iter().position(|column| column == name).unwrap());
+        let cells = |row: csv::StringRecord| at.map(|at| row[at].to_owned());
+        reader.records().map(Result::unwrap).map(cells).collect()
+    }
+
     /// The names in the folder, sorted.
     pub fn files(&self) -> Vec<String> {
         let entries = fs::read_dir(&self.folder).unwrap();

@@ -10,6 +10,7 @@ mod files;
 mod inspection;
 mod lab;
 mod long_run;
+mod monitoring;
 mod placement;
 #[cfg(target_os = "linux")]
 mod processes;
@@ -20,3 +21,5 @@ mod restarts;
 mod resume;
 mod schemes;
 mod security;
+#[cfg(target_os = "linux")]
+mod soak;

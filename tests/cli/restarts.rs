@@ -9,8 +9,7 @@ use std::time::{Duration, Instant};
 use serde_json::Value;
 use tokio::net::TcpSocket;
 
-use crate::lab::{Lab, Process, count};
-use crate::processes::signal;
+use crate::lab::{Lab, Process, count, signal};
 
 /// Against hangs only.
 const DEADLINE: Duration = Duration::from_secs(120);
@@ -84,11 +83,7 @@ impl Cluster {
     /// The given columns of every exported trial.
     fn export<const N: usize>(&self, columns: [&str; N]) -> Vec<[String; N]> {
         self.json("sweep export --out trials.csv");
-        let mut reader = csv::Reader::from_path(self.lab.path("trials.csv")).unwrap();
-        let header = reader.headers().unwrap().clone();
-        let at = columns.map(|name| header.iter().position(|column| column == name).unwrap());
-        let cells = |row: csv::StringRecord| at.map(|at| row[at].to_owned());
-        reader.records().map(Result::unwrap).map(cells).collect()
+        self.lab.columns("trials.csv", columns)
     }
 }
 

@@ -21,9 +21,11 @@ mod delay;
 pub mod fuzz;
 mod hardware;
 mod link;
+mod metrics;
 mod occupancy;
 mod registration;
 mod service;
 mod share;
 
 pub use daemon::{Error, Options, Worker};
+pub use metrics::metrics;

@@ -43,6 +43,7 @@ pub(crate) struct Link {
 impl Link {
     /// Queues a frame without blocking. A closed link drops it; [`Link::broken`] reports that.
     pub(crate) fn send(&self, frame: Frame) {
+        crate::metrics::sent(frame.bytes.len());
         self.queue(Outgoing::Frame(frame));
     }
 
@@ -215,6 +216,7 @@ impl Links {
                 Err(status) => return transport::cause(&status),
             };
             for frame in batch.frames.into_iter().filter_map(|p| reassembly.push(p)) {
+                crate::metrics::received(frame.bytes.len());
                 if let Some(deliver) = self.routes.get(&frame.run) {
                     deliver(frame);
                 }

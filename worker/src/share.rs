@@ -28,6 +28,7 @@ use warpwise_proto::{
 use crate::{
     delay::DelayLine,
     link::{Link, Links},
+    metrics::Meter,
     occupancy::Occupant,
 };
 
@@ -79,7 +80,8 @@ pub(crate) async fn host(
         build(&catalog, request, fingerprint, checkpoint, index, workers)
     })
     .await;
-    let share = share.map_err(|error| Status::aborted(error.to_string()))??;
+    let (share, inherited) = share.map_err(|error| Status::aborted(error.to_string()))??;
+    let mut meter = Meter::new(share.handle(), inherited);
 
     let guard = CancelOnDrop(share.handle());
     let (fault, mut faults) = mpsc::channel(1);
@@ -135,7 +137,10 @@ pub(crate) async fn host(
             Some(error) = faults.recv() => return Err(failed(error)),
             Ok(Command::Save(_)) = next(commands) => guard.0.checkpoint(),
             () = &mut announcement, if !announced => announced = true,
-            _ = ticks.tick() => drop(events.try_send(message(progress(&guard.0)))),
+            _ = ticks.tick() => {
+                meter.read();
+                drop(events.try_send(message(progress(&guard.0))));
+            }
         }
     }
 }
@@ -165,6 +170,7 @@ async fn receive_checkpoint(commands: &mut Streaming<ShareCommand>) -> Result<Ve
     }
 }
 
+/// The share, and the events of a checkpoint that it counts as its own.
 fn build(
     catalog: &Catalog,
     request: RunRequest,
@@ -172,7 +178,7 @@ fn build(
     checkpoint: Option<Vec<u8>>,
     index: u32,
     workers: usize,
-) -> Result<Share, Status> {
+) -> Result<(Share, u64), Status> {
     let scenario = Scenario::from(request.scenario.unwrap_or_default());
     check_build(catalog, &scenario.model, fingerprint)?;
     let configuration = request.configuration.unwrap_or_default();
@@ -181,13 +187,18 @@ fn build(
         return Err(invalid("the assignment's workers do not match its layout"));
     }
     let mut simulation = catalog.load(&scenario).map_err(invalid)?;
+    let mut inherited = 0;
     if let Some(bytes) = checkpoint {
         let checkpoint = Checkpoint::from_bytes(&bytes).map_err(invalid)?;
         simulation = simulation.resumed(&checkpoint).map_err(invalid)?;
+        inherited = if index == 0 {
+            checkpoint.committed()
+        } else {
+            0
+        };
     }
-    simulation
-        .share(&configuration, index, request.records)
-        .map_err(failed)
+    let share = simulation.share(&configuration, index, request.records);
+    Ok((share.map_err(failed)?, inherited))
 }
 
 /// Another build of a model could give a wrong answer without any other sign.

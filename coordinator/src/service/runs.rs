@@ -1,6 +1,6 @@
 //! `Runs` and `Advisor`: everything that is asked about one scenario.
 
-use tonic::{Request, Response, Streaming};
+use tonic::{Request, Response, Status, Streaming};
 use warpwise_advisor::{Limit, limits};
 use warpwise_proto::{
     convert::{self, invalid, required},
@@ -78,8 +78,15 @@ impl Runs for Service {
 #[tonic::async_trait]
 impl Advisor for Service {
     async fn recommend(&self, request: Request<RecommendRequest>) -> Reply<Recommendation> {
-        let request = request.into_inner();
-        let recommendation = match request.question {
+        let recommendation = self.answer(request.into_inner()).await;
+        crate::metrics::recommendation(recommendation.is_ok());
+        recommendation.map(Response::new)
+    }
+}
+
+impl Service {
+    async fn answer(&self, request: RecommendRequest) -> Result<Recommendation, Status> {
+        match request.question {
             Some(Question::Scenario(scenario)) => {
                 let link_delay = convert::link_delay(request.link_delay_s)?;
                 let simulation = self.lab.load(scenario.into()).await?;
@@ -94,7 +101,6 @@ impl Advisor for Service {
             None => Err(invalid(
                 "the request asks nothing; set `scenario` or `paper`",
             )),
-        };
-        recommendation.map(Response::new)
+        }
     }
 }

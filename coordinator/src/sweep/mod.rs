@@ -190,6 +190,7 @@ impl Queue {
             Ok(state) => (state, String::new()),
             Err(status) => (SweepState::Failed, status.message().to_owned()),
         };
+        crate::metrics::sweep(state);
         tracing::info!(id, state = state.name(), error, "sweep ended");
         let stored = self.lab.store.ask(move |db| {
             db.end_sweep(id, state, error);

@@ -224,8 +224,9 @@ impl Round {
         if !trial.error.is_empty() {
             tracing::warn!(sweep = self.job.id, %scheme, "a trial failed: {}", trial.error);
         }
-        let digest = digest(&trial);
+        let (digest, sound) = (digest(&trial), trial.error.is_empty());
         self.job.write(move |db| db.add_trial(&trial)).await?;
+        crate::metrics::trial(sound);
         Ok(digest)
     }
 

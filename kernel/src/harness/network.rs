@@ -42,6 +42,8 @@ pub(crate) struct Network<M: Model> {
     mean_delay: f64,
     merge: RecordMerge,
     records: String,
+    /// How long they were at the latest checkpoint.
+    records_saved: usize,
     pieces: Vec<Piece>,
     /// The latest whole one.
     pub checkpoint: Option<Checkpoint>,
@@ -93,6 +95,7 @@ impl<M: Model> Network<M> {
             turn: 0,
             merge: RecordMerge::new(nodes as usize),
             records: String::new(),
+            records_saved: 0,
             pieces: Vec::new(),
             checkpoint: None,
             gvt_messages: 0,
@@ -121,14 +124,13 @@ impl<M: Model> Network<M> {
         self.checkpoint.is_some()
     }
 
-    /// Replaces all the nodes with new ones that start from the checkpoint. The records go on.
+    /// Replaces all the nodes with new ones that start from the checkpoint, as do the records.
     pub fn recover(&mut self, scenario: &Scenario, configuration: &Configuration) {
         let stored = self.checkpoint.as_ref().unwrap().to_bytes();
         let resume = Checkpoint::from_bytes(&stored).unwrap();
         let fresh = Self::starting_from(Some(resume), scenario, configuration, self.rng.bits());
         let old = std::mem::replace(self, fresh);
-        (self.merge, self.records) = (old.merge, old.records);
-        self.merge.restart(self.hosts.len());
+        self.records = old.records[..old.records_saved].to_owned();
     }
 
     fn advance_until(&mut self, done: impl Fn(&Self) -> bool) -> Result<(), RunError> {
@@ -185,6 +187,7 @@ impl<M: Model> Network<M> {
         }
         if self.pieces.len() == self.hosts.len() {
             self.checkpoint = Some(Checkpoint::assemble(std::mem::take(&mut self.pieces))?);
+            self.records_saved = self.records.len();
         }
         self.check_gvt(index);
         Ok(())

@@ -12,10 +12,6 @@ use crate::key::Key;
 #[derive(Debug)]
 pub struct RecordMerge {
     sources: Vec<Source>,
-    /// Every record below this has left.
-    delivered: Key,
-    /// Records below this left before the sources restarted.
-    repeated: Key,
 }
 
 #[derive(Debug)]
@@ -38,27 +34,13 @@ impl RecordMerge {
         };
         Self {
             sources: (0..sources).map(source).collect(),
-            delivered: Key::MIN,
-            repeated: Key::MIN,
         }
-    }
-
-    /// Goes on with the new sources of a run resumed from a checkpoint, or begun again. The records
-    /// that they repeat are dropped, so that each leaves exactly once.
-    pub fn restart(&mut self, sources: usize) {
-        let delivered = self.delivered;
-        *self = Self {
-            delivered,
-            repeated: delivered,
-            ..Self::new(sources)
-        };
     }
 
     /// Takes the next batch of `source`, and returns the records that are now in their place.
     /// After the last batch of every source, nothing is left behind.
     pub fn push(&mut self, source: usize, batch: RecordBatch) -> RecordBatch {
-        if self.sources.len() == 1 && self.repeated == Key::MIN {
-            self.delivered = batch.through;
+        if self.sources.len() == 1 {
             return batch;
         }
         let source = &mut self.sources[source];
@@ -73,7 +55,6 @@ impl RecordMerge {
             .map(|source| source.through)
             .min()
             .unwrap_or(Key::MAX);
-        self.delivered = self.delivered.max(through);
         let head = |index: usize, source: &Source| {
             let (key, _) = source.lines.front().filter(|(key, _)| *key < through)?;
             Some(Reverse((*key, index)))
@@ -89,10 +70,8 @@ impl RecordMerge {
         while let Some(Reverse((_, index))) = heads.pop() {
             let source = &mut self.sources[index];
             let (key, length) = source.lines.pop_front().expect("it was the head");
-            if key >= self.repeated {
-                merged.text.push_str(&source.text[source.taken..][..length]);
-                merged.lines.push((key, length));
-            }
+            merged.text.push_str(&source.text[source.taken..][..length]);
+            merged.lines.push((key, length));
             source.taken += length;
             heads.extend(head(index, source));
         }

@@ -3,8 +3,10 @@
 use serde_json::json;
 use tokio::runtime::Builder;
 use warpwise_coordinator::{Coordinator, Data, Options};
+use warpwise_proto::Role;
 
 use crate::cli::error::Error;
+use crate::cli::monitor::{self, Http};
 use crate::cli::session::{Session, block_on, stop_signal};
 
 #[derive(clap::Args)]
@@ -16,6 +18,9 @@ pub struct Args {
     /// Allow listening beyond loopback without credentials, open to whoever can connect
     #[arg(long)]
     insecure: bool,
+
+    #[command(flatten)]
+    http: Http,
 }
 
 pub fn run(session: &Session, args: Args) -> Result<(), Error> {
@@ -25,7 +30,10 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
     options.security = session.security(args.insecure)?;
     block_on(&mut Builder::new_multi_thread(), async {
         let stop = stop_signal()?;
+        let monitor = args.http.bind(&options.security, Role::Coordinator).await?;
         let coordinator = Coordinator::start(session.catalog.clone(), options).await?;
+        let metrics = coordinator.metrics();
+        let _http = monitor.serve(monitor::metrics(move || metrics.clone().scrape()));
         let address = coordinator.address().to_string();
         session.format.print(
             json!({ "address": address }),

@@ -7,9 +7,11 @@ use std::{env, io, thread};
 
 use serde_json::json;
 use tokio::runtime::Builder;
+use warpwise_proto::Role;
 use warpwise_worker::{Options, Worker};
 
 use crate::cli::error::Error;
+use crate::cli::monitor::{self, Http};
 use crate::cli::session::{Session, block_on, stop_signal};
 use crate::cli::values;
 
@@ -25,6 +27,9 @@ pub struct Args {
     /// Allow listening beyond loopback without credentials, open to whoever can connect
     #[arg(long)]
     insecure: bool,
+
+    #[command(flatten)]
+    http: Http,
 
     /// Where the coordinator and other workers reach this one [default: where it listens]
     #[arg(long, value_name = "HOST:PORT")]
@@ -73,6 +78,10 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
     block_on(&mut Builder::new_current_thread(), async {
         let stop = stop_signal()?;
         let mut stop = std::pin::pin!(stop);
+        let monitor = args.http.bind(&options.security, Role::Worker).await?;
+        let _http = monitor.serve(monitor::metrics(|| async {
+            Ok(warpwise_worker::metrics())
+        }));
         let announced = options.replaces.is_some();
         let worker = tokio::select! {
             () = &mut stop => return Ok(()),

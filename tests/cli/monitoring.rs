@@ -1,0 +1,304 @@
+//! Logs and metrics, as a collector and a scraper meet them.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::net::{TcpListener, TcpStream};
+use std::sync::Arc;
+use std::time::Duration;
+
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject};
+use rustls::{ClientConfig, ClientConnection, RootCertStore, StreamOwned};
+use serde_json::Value;
+
+use crate::lab::{Lab, Process, count, until};
+use crate::long_run::{Answer, LongRun};
+
+const COORDINATOR: &str = "coordinator --listen 127.0.0.1:0 --data registry";
+
+/// A daemon that serves HTTP, and logs JSON into the file `log` of the lab.
+struct Daemon {
+    _process: Process,
+    grpc: String,
+    http: String,
+}
+
+fn start(lab: &Lab, log: &str, line: &str) -> Daemon {
+    let mut command = lab.command(&format!("{line} --http 127.0.0.1:0 --log-format json"));
+    command.stderr(File::create(lab.path(log)).unwrap());
+    let mut process = Process(command.spawn().unwrap());
+    let mut stdout = BufReader::new(process.0.stdout.take().unwrap()).lines();
+    let announcement = stdout.next().expect(line).unwrap();
+    let http = &logged(lab, log, "serving HTTP")[0]["address"];
+    Daemon {
+        _process: process,
+        grpc: announcement.rsplit(' ').next().unwrap().to_owned(),
+        http: http.as_str().unwrap().to_owned(),
+    }
+}
+
+/// The lines of `log` with this message. Every finished line must be a JSON object.
+fn logged(lab: &Lab, log: &str, message: &str) -> Vec<Value> {
+    let parse = |line: &str| {
+        let event: Value = serde_json::from_str(line).expect(line);
+        for field in ["timestamp", "level", "target", "message"] {
+            assert!(event[field].is_string(), "{line}");
+        }
+        event
+    };
+    let text = lab.read(log);
+    let lines = text.split_inclusive('\n').filter(|l| l.ends_with('\n'));
+    let events = lines.map(parse);
+    events.filter(|event| event["message"] == message).collect()
+}
+
+fn get(mut stream: impl Read + Write, path: &str) -> io::Result<String> {
+    let request = format!("GET {path} HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n");
+    stream.write_all(request.as_bytes())?;
+    let mut answer = Vec::new();
+    stream.read_to_end(&mut answer)?;
+    Ok(String::from_utf8_lossy(&answer).into_owned())
+}
+
+impl Daemon {
+    fn connect(&self) -> TcpStream {
+        let stream = TcpStream::connect(&self.http).unwrap();
+        let against_hangs = Some(Duration::from_secs(120));
+        stream.set_read_timeout(against_hangs).unwrap();
+        stream
+    }
+
+    /// Each series and its value, after checking that it has its `HELP` and `TYPE`.
+    fn scrape(&self) -> BTreeMap<String, u64> {
+        let answer = get(self.connect(), "/metrics").unwrap();
+        let (head, body) = answer.split_once("\r\n\r\n").unwrap();
+        assert!(head.starts_with("HTTP/1.1 200") && head.contains("text/plain; version=0.0.4"));
+        let sample = |line: &str| {
+            let (series, value) = line.rsplit_once(' ').unwrap();
+            let name = series.split('{').next().unwrap();
+            let is_count = name.ends_with("_total");
+            let kind = if is_count { "counter" } else { "gauge" };
+            assert!(body.contains(&format!("# HELP {name} ")), "{name}");
+            assert!(body.contains(&format!("# TYPE {name} {kind}\n")), "{name}");
+            let series = series.strip_prefix("warpwise_").unwrap();
+            (series.to_owned(), value.parse().unwrap())
+        };
+        let samples = body.lines().filter(|line| !line.starts_with('#'));
+        samples.map(sample).collect()
+    }
+
+    /// Waits for the values, since a daemon may count just after its client has the answer.
+    #[track_caller]
+    fn shows(&self, expected: &[(&str, u64)]) {
+        for (series, value) in expected {
+            until(series, || self.scrape()[*series] == *value);
+        }
+    }
+}
+
+#[test]
+fn metrics_agree_with_what_the_runs_report() {
+    let lab = Lab::new();
+    let coordinator = start(&lab, "c.log", COORDINATOR);
+    let flag = format!("--coordinator {}", coordinator.grpc);
+    assert!(coordinator.scrape().values().all(|value| *value == 0));
+    let lost = get(coordinator.connect(), "/other").unwrap();
+    assert!(lost.starts_with("HTTP/1.1 404"), "{lost}");
+
+    let odd = r#"a"}\\"é"#;
+    let worker = |log, name| {
+        start(
+            &lab,
+            log,
+            &format!("worker {flag} --threads 3 --name {name}"),
+        )
+    };
+    let workers = [worker("a.log", odd), worker("b.log", "b")];
+    let run = format!("run phold --set objects=64 --end 20 --scheme tw --workers 2 {flag}");
+    let outcome = lab.json(&run);
+    let committed = count(&outcome, "committed");
+    let rolled_back = count(&outcome["stats"], "rolled_back");
+    coordinator.shows(&[
+        ("workers", 2),
+        (r#"offered_threads{worker="a\"}\\\\\"é"}"#, 3),
+        (r#"runs_total{outcome="done"}"#, 1),
+        ("active_runs", 0),
+        ("events_committed_total", committed),
+        ("events_rolled_back_total", rolled_back),
+    ]);
+    assert_eq!(logged(&lab, "c.log", "worker joined")[0]["name"], odd);
+
+    for worker in &workers {
+        worker.shows(&[("worker_active_shares", 0), ("worker_shares_total", 1)]);
+    }
+    let [a, b] = workers.each_ref().map(Daemon::scrape);
+    let both = |series: &str| a[series] + b[series];
+    assert_eq!(both("worker_events_rolled_back_total"), rolled_back);
+    let processed = both("worker_events_processed_total");
+    assert_eq!(processed, committed + rolled_back);
+    let sent = a["worker_link_sent_bytes_total"];
+    assert!(sent > 0);
+    workers[1].shows(&[("worker_link_received_bytes_total", sent)]);
+
+    lab.fails(&format!("{run} --memory 1kB"), 1, &["memory"]);
+    let endless = format!("run phold --end 1e9 {flag}");
+    let client = Process(lab.command(&endless).spawn().unwrap());
+    coordinator.shows(&[("active_runs", 1)]);
+    drop(client);
+    coordinator.shows(&[
+        ("active_runs", 0),
+        (r#"runs_total{outcome="failed"}"#, 1),
+        (r#"runs_total{outcome="cancelled"}"#, 1),
+    ]);
+}
+
+#[test]
+fn a_recovery_is_counted_and_the_events_before_its_checkpoint_are_not_counted_again() {
+    let lab = Lab::new();
+    let answer = Answer::of(&lab);
+    let coordinator = start(&lab, "c.log", COORDINATOR);
+    let flag = format!("--coordinator {}", coordinator.grpc);
+    let worker = |log| start(&lab, log, &format!("worker {flag}"));
+    let (victim, partner) = (worker("a.log"), worker("b.log"));
+    let flags = format!("--workers 2 --scheme buckets --checkpoint-every 5ms {flag}");
+    let mut run = LongRun::under_way(&lab, &answer, &flags);
+    drop((victim, partner));
+    run.says("waiting for a worker");
+    let heir = worker("d.log");
+    let told = run.says("resuming from a checkpoint of ");
+    let outcome = run.outcome();
+
+    let saved = told.split("checkpoint of ").nth(1).unwrap();
+    let saved: u64 = saved.split(' ').next().unwrap().parse().unwrap();
+    let rest = count(&outcome, "committed") - saved;
+    heir.shows(&[("worker_events_processed_total", rest)]);
+    let recoveries = count(&outcome, "recoveries");
+    coordinator.shows(&[("recoveries_total", recoveries), ("workers", 1)]);
+    let metrics = coordinator.scrape();
+    assert!(recoveries > 0 && metrics["checkpoints_total"] > 0);
+    assert!(metrics["checkpoint_bytes_total"] > metrics["checkpoints_total"]);
+}
+
+#[test]
+fn sweeps_trainings_and_recommendations_are_counted() {
+    let lab = Lab::new();
+    let coordinator = start(&lab, "c.log", COORDINATOR);
+    let flag = format!("--coordinator {}", coordinator.grpc);
+    let _worker = start(&lab, "w.log", &format!("worker {flag} --threads 2"));
+    let question = format!("recommend phold --set objects=16 --end 2 {flag}");
+    lab.fails(&question, 1, &["sweep"]);
+    let case = "model = 'phold'\nend = 2\nthreads = 2\nset = { objects = [8, 16, 24, 32, 40] }";
+    lab.write("plan.toml", format!("repeats = 1\n[[case]]\n{case}"));
+    let sweep = lab.json(&format!("sweep run plan.toml {flag}"));
+    lab.text(&question);
+    let trials = count(&sweep, "trials_done");
+    coordinator.shows(&[
+        (r#"sweeps_total{outcome="done"}"#, 1),
+        (r#"trials_total{outcome="done"}"#, trials),
+        (r#"trainings_total{outcome="done"}"#, 1),
+        ("network_version", 1),
+        (r#"recommendations_total{outcome="done"}"#, 1),
+        (r#"recommendations_total{outcome="failed"}"#, 1),
+        (r#"runs_total{outcome="done"}"#, 0),
+    ]);
+}
+
+/// Scrapes a daemon of `role` in the cluster `ours`, with the credential in the folder `identity`.
+fn scrape_over_tls(lab: &Lab, daemon: &Daemon, role: &str, identity: Option<&str>) -> String {
+    let certificate = |path: &str| CertificateDer::from_pem_file(lab.path(path)).unwrap();
+    let mut roots = RootCertStore::empty();
+    roots.add(certificate("ours/client/ca.pem")).unwrap();
+    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let config = ClientConfig::builder_with_provider(provider);
+    let config = config.with_safe_default_protocol_versions().unwrap();
+    let config = config.with_root_certificates(roots);
+    let config = match identity {
+        None => config.with_no_client_auth(),
+        Some(folder) => {
+            let chain = vec![certificate(&format!("{folder}/cert.pem"))];
+            let key = PrivateKeyDer::from_pem_file(lab.path(folder).join("key.pem")).unwrap();
+            config.with_client_auth_cert(chain, key).unwrap()
+        }
+    };
+    let name = format!("{role}.warpwise.invalid").try_into().unwrap();
+    let connection = ClientConnection::new(Arc::new(config), name).unwrap();
+    get(StreamOwned::new(connection, daemon.connect()), "/metrics").unwrap_or_default()
+}
+
+#[test]
+fn with_credentials_only_the_cluster_reads_metrics_and_no_level_logs_a_secret() {
+    let lab = Lab::new();
+    lab.text("credentials ours");
+    lab.text("credentials theirs");
+    let with = |role| format!("--credentials ours/{role} --log-level trace");
+    let line = format!("{COORDINATOR} {}", with("coordinator"));
+    let coordinator = start(&lab, "c.log", &line);
+    let flag = format!("--coordinator {}", coordinator.grpc);
+    let worker = |log| start(&lab, log, &format!("worker {flag} {}", with("worker")));
+    let workers = [worker("a.log"), worker("b.log")];
+    let roles = ["coordinator", "worker", "client", "recommend"];
+
+    for (daemon, role) in [(&coordinator, "coordinator"), (&workers[0], "worker")] {
+        let is_served = |identity: Option<&str>| {
+            scrape_over_tls(&lab, daemon, role, identity).contains("warpwise_")
+        };
+        for caller in roles {
+            assert!(is_served(Some(&format!("ours/{caller}"))), "{caller}");
+            assert!(!is_served(Some(&format!("theirs/{caller}"))), "{caller}");
+        }
+        assert!(!is_served(None));
+        let plain = get(daemon.connect(), "/metrics").unwrap_or_default();
+        assert!(!plain.contains("warpwise_"));
+    }
+
+    let run = format!("run phold --end 5 --workers 2 {flag} {}", with("client"));
+    let client = lab.command(&run).output().unwrap();
+    assert!(client.status.success());
+    assert_eq!(logged(&lab, "c.log", "run ended")[0]["outcome"], "done");
+    let logs = ["c.log", "a.log", "b.log"].map(|log| lab.read(log));
+    let logs = logs.concat() + &String::from_utf8_lossy(&client.stderr);
+    for role in roles {
+        for file in ["key.pem", "cert.pem"] {
+            let pem = lab.read(&format!("ours/{role}/{file}"));
+            let mut lines = pem.lines().filter(|line| line.len() > 16);
+            assert!(lines.all(|line| !logs.contains(line)), "{role}/{file}");
+        }
+        // The same bytes as `Debug` and hexadecimal would show them.
+        let key = PrivateKeyDer::from_pem_file(lab.path(&format!("ours/{role}/key.pem"))).unwrap();
+        for bytes in key.secret_der().windows(8).chain([&b"-----BEGIN"[..]]) {
+            let hex: String = bytes.iter().map(|byte| format!("{byte:02x}")).collect();
+            let list = format!("{bytes:?}");
+            assert!(!logs.contains(&hex) && !logs.contains(list.trim_matches(['[', ']'])));
+        }
+    }
+}
+
+#[test]
+fn the_level_decides_what_is_logged_and_a_daemons_last_word_is_json_too() {
+    let lab = Lab::new();
+    let taken = TcpListener::bind("127.0.0.1:0").unwrap();
+    let http = taken.local_addr().unwrap();
+    let line = format!("{COORDINATOR} --http {http} --log-format json");
+    let output = lab.command(&line).output().unwrap();
+    assert_eq!(output.status.code(), Some(1));
+    let last: Value = serde_json::from_slice(&output.stderr).unwrap();
+    assert_eq!(last["level"], "ERROR");
+    assert!(last["error"].as_str().unwrap().starts_with("--http: "));
+    assert!(!lab.path("registry").exists());
+
+    let log = |flags: &str| {
+        let run = format!("run phold --end 1 --workers 2 {flags}");
+        String::from_utf8(lab.command(&run).output().unwrap().stderr).unwrap()
+    };
+    assert!(log("--log-level info").contains("INFO worker joined name="));
+    assert!(!log("--log-level warn").contains("INFO") && !log("").contains("INFO"));
+}
+
+#[test]
+fn a_bad_flag_is_refused_by_name() {
+    let lab = Lab::new();
+    let causes = ["--http", "HOST:PORT"];
+    lab.fails(&format!("{COORDINATOR} --http 9070"), 2, &causes);
+    lab.fails("status --log-level loud", 2, &["--log-level", "trace"]);
+    lab.fails("status --log-format xml", 2, &["--log-format", "json"]);
+}
