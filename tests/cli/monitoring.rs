@@ -117,7 +117,7 @@ fn metrics_agree_with_what_the_runs_report() {
     let run = format!("run phold --set objects=64 --end 20 --scheme tw --workers 2 {flag}");
     let outcome = lab.json(&run);
     let committed = count(&outcome, "committed");
-    let rolled_back = count(&outcome["stats"], "rolled_back");
+    let rolled_back = count(&outcome, "rolled_back");
     coordinator.shows(&[
         ("workers", 2),
         (r#"offered_threads{worker="a\"}\\\\\"é"}"#, 3),
@@ -208,10 +208,7 @@ fn scrape_over_tls(lab: &Lab, daemon: &Daemon, role: &str, identity: Option<&str
     let certificate = |path: &str| CertificateDer::from_pem_file(lab.path(path)).unwrap();
     let mut roots = RootCertStore::empty();
     roots.add(certificate("ours/client/ca.pem")).unwrap();
-    let provider = Arc::new(rustls::crypto::ring::default_provider());
-    let config = ClientConfig::builder_with_provider(provider);
-    let config = config.with_safe_default_protocol_versions().unwrap();
-    let config = config.with_root_certificates(roots);
+    let config = ClientConfig::builder().with_root_certificates(roots);
     let config = match identity {
         None => config.with_no_client_auth(),
         Some(folder) => {
