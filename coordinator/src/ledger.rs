@@ -87,7 +87,11 @@ impl Ledger<'_> {
         let Some(membership) = self.membership else {
             return Ok(false);
         };
-        let members = membership.list().await?;
-        Ok(members.iter().any(|member| member.id != leaver))
+        for member in membership.list().await? {
+            if member.id != leaver && member.answers().await {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 }

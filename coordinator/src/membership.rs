@@ -1,9 +1,9 @@
 //! Membership: the actor that knows which workers are registered, in order of registration.
 
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     sync::{
-        Arc, LazyLock,
+        Arc, LazyLock, PoisonError, RwLock,
         atomic::{AtomicU64, Ordering},
     },
     time::{Duration, UNIX_EPOCH},
@@ -62,6 +62,8 @@ pub(crate) struct Member {
     channel: Channel,
     /// Measured one-way latencies to earlier members, by their id.
     latencies: Mutex<BTreeMap<u64, f64>>,
+    /// The models that it has turned out to lack, or to have another build of.
+    lacks: RwLock<BTreeSet<String>>,
 }
 
 impl Member {
@@ -94,7 +96,18 @@ impl Member {
         }
     }
 
-    async fn answers(&self) -> bool {
+    /// Whether it can run `model`, as far as is known.
+    pub(crate) fn has(&self, model: &str) -> bool {
+        let lacks = self.lacks.read().unwrap_or_else(PoisonError::into_inner);
+        !lacks.contains(model)
+    }
+
+    pub(crate) fn found_to_lack(&self, model: &str) {
+        let mut lacks = self.lacks.write().unwrap_or_else(PoisonError::into_inner);
+        lacks.insert(model.to_owned());
+    }
+
+    pub(crate) async fn answers(&self) -> bool {
         answers(&self.channel, self.instance).await
     }
 
@@ -199,6 +212,17 @@ impl Membership {
         Ok(present)
     }
 
+    /// The workers that answer. Empty only if none has for all of `patience`.
+    pub(crate) async fn survivors(&self, patience: Duration) -> Result<Vec<Arc<Member>>, Status> {
+        let start = Instant::now();
+        loop {
+            let present = self.roll_call().await?;
+            if !present.is_empty() || start.elapsed() > patience {
+                return Ok(present);
+            }
+        }
+    }
+
     /// Up to `count` workers, those that registered first. It waits briefly for any that may be on
     /// their way back, and for `patience` while there is none at all.
     pub(crate) async fn up_to(
@@ -263,6 +287,7 @@ impl Roster {
             instance: applicant.instance,
             channel: applicant.channel,
             latencies: Mutex::default(),
+            lacks: RwLock::default(),
         });
         self.members.push(Arc::clone(&member));
         Ok(member)

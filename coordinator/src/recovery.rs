@@ -32,6 +32,7 @@ pub(crate) async fn run(
 ) -> Result<Outcome, Status> {
     let mut started = Some(started);
     let mut team = order.team.to_vec();
+    let is_fit = |member: &Arc<Member>| member.has(order.simulation.name());
     let (mut recoveries, mut resumptions, mut resumed_at) = (0, 0, None);
     loop {
         let configuration = fitted(order.configuration, order.simulation, team.len());
@@ -66,6 +67,8 @@ pub(crate) async fn run(
                 return Ok(outcome);
             }
             Err(status) if convert::is_loss(&status) => status,
+            // A spare with another build of the model.
+            Err(status) if recoveries > 0 && !team.iter().all(is_fit) => status,
             Err(status) => return Err(status),
         };
         let cause = loss.message();
@@ -87,6 +90,7 @@ pub(crate) async fn run(
             )));
         }
         let mut present = lab.membership.roll_call().await?;
+        present.retain(is_fit);
         let is_present = |member: &Arc<Member>| present.iter().any(|other| other.id == member.id);
         // Workers that all answer and yet could not get ready cannot all reach each other.
         let most = match !ready && team.iter().all(is_present) {
@@ -95,7 +99,8 @@ pub(crate) async fn run(
         };
         if present.is_empty() {
             ledger.tell(recovering(&[])).await?;
-            present = lab.membership.up_to(most, patience).await?;
+            present = lab.membership.survivors(patience).await?;
+            present.retain(is_fit);
         }
         if present.is_empty() {
             return Err(Status::aborted(format!(

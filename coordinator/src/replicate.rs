@@ -10,7 +10,7 @@ use std::{
     time::Duration,
 };
 
-use tokio::{task::JoinSet, time::Instant};
+use tokio::task::JoinSet;
 use tonic::Status;
 use warpwise_kernel::{Configuration, Layout, Placement, Scenario};
 use warpwise_proto::{
@@ -69,6 +69,11 @@ pub(crate) async fn replicate(
     if workers.is_none() {
         team = lab.membership.list().await?;
     }
+    let patience = if lab.is_daemon {
+        PATIENCE
+    } else {
+        LOCAL_PATIENCE
+    };
     let mut lanes = Lane::all(&lab, &team, &request).await;
     // Each replication that has yet to start, and how often it has lost its worker.
     let mut due: VecDeque<_> = (0..replications).map(|index| (index, 0)).collect();
@@ -117,28 +122,12 @@ pub(crate) async fn replicate(
         due.push_front((index, losses + 1));
         // A worker's other threads report the same loss, and need no roll call of their own.
         if lanes.iter().any(|other| other.id() == lane.id()) {
-            let mut team = survivors(&lab).await?;
+            let mut team = lab.membership.survivors(patience).await?;
             team.truncate(workers.map_or(usize::MAX, |workers| workers as usize));
             if team.is_empty() {
                 return Err(failed("; no worker is left"));
             }
             lanes = Lane::all(&lab, &team, &request).await;
-        }
-    }
-}
-
-/// The workers that answer. Empty only if none has come for a while.
-async fn survivors(lab: &Lab) -> Result<Vec<Arc<Member>>, Status> {
-    let patience = if lab.is_daemon {
-        PATIENCE
-    } else {
-        LOCAL_PATIENCE
-    };
-    let start = Instant::now();
-    loop {
-        let present = lab.membership.roll_call().await?;
-        if !present.is_empty() || start.elapsed() > patience {
-            return Ok(present);
         }
     }
 }

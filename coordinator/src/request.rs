@@ -85,12 +85,15 @@ pub(crate) async fn run(
     simulation.check(&configuration).map_err(invalid)?;
 
     let workers = configuration.layout.workers as usize;
-    let mut team = Vec::new();
-    if request.elastic {
-        team = lab.membership.up_to(workers, patience).await?;
-    }
+    let team = match request.elastic {
+        true => lab.membership.up_to(workers, patience).await?,
+        false => lab.membership.team(workers).await?,
+    };
     if team.is_empty() {
-        team = lab.membership.team(workers).await?;
+        return Err(Status::failed_precondition(
+            "no worker is registered to go on with; start one with `warpwise worker --coordinator \
+             ADDR`",
+        ));
     }
     let order = Order {
         catalog: &lab.catalog,

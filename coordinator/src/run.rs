@@ -10,7 +10,7 @@ use tokio::{
     time::{self, Instant, MissedTickBehavior},
 };
 use tokio_stream::{StreamExt, StreamMap, StreamNotifyClose, wrappers::ReceiverStream};
-use tonic::{Status, Streaming};
+use tonic::{Code, Status, Streaming};
 use warpwise_kernel::{
     Catalog, Configuration, Placement, Scenario, Simulation,
     host::{self, Checkpoint, Part, RecordBatch, RecordMerge},
@@ -257,7 +257,13 @@ impl<'a> Run<'a> {
             Some(Err(status)) => Err(status),
             None => Err(hung_up()),
         };
-        let event = event.map_err(|status| self.order.team[index].blame(&status))?;
+        let event = event.map_err(|status| {
+            let member = &self.order.team[index];
+            if status.code() == Code::FailedPrecondition {
+                member.found_to_lack(self.order.simulation.name());
+            }
+            member.blame(&status)
+        })?;
         Ok((index, event))
     }
 

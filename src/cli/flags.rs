@@ -194,7 +194,7 @@ impl RunFlags {
             checkpoint_every_s,
             send_checkpoints: checkpoint_every_s != Some(0.0),
             handler_timeout_s: session.handler_timeout_s.or(request.handler_timeout_s),
-            patience_s: self.patience,
+            patience_s: self.patience.or(request.patience_s),
             ..request
         })
     }

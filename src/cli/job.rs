@@ -72,7 +72,7 @@ impl Job {
         Err(error)
     }
 
-    fn run(mut self, session: &Session, keeper: &mut Keeper) -> Result<Finished, Error> {
+    fn run(self, session: &Session, keeper: &mut Keeper) -> Result<Finished, Error> {
         let local = session.coordinator.is_none();
         let needs = match &self.fixed {
             Some(fixed) if fixed.layout.workers == 1 && local => {
@@ -92,11 +92,12 @@ impl Job {
                 Needs::advice(layout.and_then(|layout| layout.workers))
             }
         };
-        if local {
-            self.request.patience_s.get_or_insert(LOCAL_PATIENCE_S);
-        }
+        let patience_s = self
+            .request
+            .patience_s
+            .or(local.then_some(LOCAL_PATIENCE_S));
         session.with_cluster(needs, async |client| {
-            remote::follow(client, self.request, self.checkpoint, keeper).await
+            remote::follow(client, self.request, patience_s, self.checkpoint, keeper).await
         })
     }
 }

@@ -26,10 +26,11 @@ const RETRY: Duration = Duration::from_millis(250);
 pub async fn follow(
     client: &Client,
     request: RunRequest,
+    patience_s: Option<f64>,
     checkpoint: Option<Checkpoint>,
     keeper: &mut Keeper,
 ) -> Result<Finished, Error> {
-    let patience = convert::patience(request.patience_s)?;
+    let patience = convert::patience(patience_s)?;
     let records_bytes = keeper.records_length();
     let mut follower = Follower {
         request,
@@ -37,6 +38,7 @@ pub async fn follow(
             stored: checkpoint.to_bytes().into(),
             records_bytes,
         }),
+        patience_s,
         keeper,
         tape: Tape::after(records_bytes),
         meter: RunMeter::start(None),
@@ -90,6 +92,7 @@ struct Latest {
 
 struct Follower<'a> {
     request: RunRequest,
+    patience_s: Option<f64>,
     latest: Option<Latest>,
     keeper: &'a mut Keeper,
     tape: Tape,
@@ -141,7 +144,10 @@ impl Follower<'_> {
     }
 
     async fn open(&self, client: &Client) -> Result<Streaming<RunEvent>, Status> {
-        let request = self.request.clone();
+        let request = RunRequest {
+            patience_s: self.patience_s,
+            ..self.request.clone()
+        };
         let Some(stored) = self
             .latest
             .as_ref()

@@ -28,9 +28,10 @@ impl Drop for Process {
 }
 
 impl Lab {
-    /// With no coordinator.
+    /// With no coordinator. `WARPWISE_BINARY` names another build to test, by its absolute path.
     pub fn new() -> Self {
-        Self::running(|| Command::new(env!("CARGO_BIN_EXE_warpwise")))
+        const BUILT: &str = env!("CARGO_BIN_EXE_warpwise");
+        Self::running(|| Command::new(std::env::var_os("WARPWISE_BINARY").unwrap_or(BUILT.into())))
     }
 
     /// With another build of the product.

@@ -208,6 +208,10 @@ fn scrape_over_tls(lab: &Lab, daemon: &Daemon, role: &str, identity: Option<&str
     let certificate = |path: &str| CertificateDer::from_pem_file(lab.path(path)).unwrap();
     let mut roots = RootCertStore::empty();
     roots.add(certificate("ours/client/ca.pem")).unwrap();
+    #[allow(
+        deprecated,
+        reason = "`ring` is the provider that the product builds with"
+    )]
     let config = ClientConfig::builder().with_root_certificates(roots);
     let config = match identity {
         None => config.with_no_client_auth(),

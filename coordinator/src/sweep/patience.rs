@@ -63,16 +63,22 @@ impl<'a> Patience<'a> {
         }
     }
 
-    /// Waits for a team of `shape`, and has its machines and the machines `also` alone.
+    /// Waits for a team of `shape`, and has its machines and the machines `also` alone. Workers
+    /// that lack `model` are taken only if there is no other team.
     pub(super) async fn take(
         &self,
         shape: &Shape,
+        model: &str,
         also: Machines,
     ) -> Result<(Team, Claim), Status> {
         let mut claims = self.lab.floor.watch();
         loop {
             let present = |roster: &[_]| team(shape, roster).map(|_| roster.to_vec());
-            let roster = self.until(present).await?;
+            let mut roster = self.until(present).await?;
+            let fit: Team = roster.iter().filter(|m| m.has(model)).cloned().collect();
+            if team(shape, &fit).is_ok() {
+                roster = fit;
+            }
             let outside = |taken: Machines| {
                 let mut free = roster.clone();
                 free.retain(|member| !taken.contains(&member.hardware().machine));

@@ -236,7 +236,10 @@ impl Round {
         let lab = &self.job.lab;
         let mut patience = Patience::new(&self.job);
         loop {
-            let (team, alone) = patience.take(shape, self.also(order.configuration)).await?;
+            let (model, also) = (order.simulation.name(), self.also(order.configuration));
+            let (team, alone) = patience.take(shape, model, also).await?;
+            let is_fit = || team.iter().all(|member| member.has(model));
+            let seemed_fit = is_fit();
             trial.hardware = patience::hardware(&team);
             match undisturbed(
                 lab,
@@ -255,6 +258,7 @@ impl Round {
                     patience.bear(status).await?;
                     continue;
                 }
+                Err(_) if seemed_fit && !is_fit() => continue,
                 Err(status) => trial.error = status.message().to_owned(),
             }
             return Ok(());

@@ -2,9 +2,12 @@
 
 use tonic::Code;
 use warpwise_kernel::{Catalog, Context, InputError, Model, Params, Scenario, Scheme};
+use warpwise_proto::v1::{Grid, Plan, SweepId};
 use warpwise_worker::Worker;
 
 use crate::rig::{Rig, assert_refused, request};
+use crate::ring::Ring;
+use crate::sweep_rig::sweep_until;
 
 /// Another model under the ring's name.
 struct Edited;
@@ -64,4 +67,27 @@ async fn a_worker_with_another_build_or_none_is_refused_by_name_before_the_run()
         let shared = request(&Scenario::new("phold").end(2.0), Scheme::Tw, 2, 1);
         rig.run(shared).await.unwrap();
     }
+}
+
+#[tokio::test]
+async fn a_sweep_goes_round_a_worker_with_another_build() {
+    let rig = Rig::new(0).await;
+    let stale = warpwise_models::catalog().with::<Edited>();
+    let sound = warpwise_models::catalog().with::<Ring>();
+    let _stale = Worker::start(stale, rig.options()).await.unwrap();
+    let _sound = Worker::start(sound, rig.options()).await.unwrap();
+    let grid = Grid {
+        model: "ring".to_owned(),
+        end: vec![5.0],
+        threads: vec![2],
+        ..Grid::default()
+    };
+    let plan = Plan {
+        grids: vec![grid],
+        ..Plan::default()
+    };
+    let mut sweeps = rig.client.sweeps();
+    let id = sweeps.start_sweep(plan).await.unwrap().into_inner().id;
+    let sweep = sweep_until(&rig, SweepId { id }, |sweep| sweep.state().has_ended()).await;
+    assert_eq!((sweep.trials_done, sweep.trials_failed), (5, 0));
 }

@@ -80,6 +80,12 @@ impl Keeper {
             let Ok((mut header, checkpoint)) = load(&file).map_err(skip) else {
                 continue;
             };
+            if let Some(mark) = header.records.as_ref().filter(|_| !records) {
+                note(format_args!(
+                    "giving up the records for good; those so far are in {}",
+                    mark.partial().display()
+                ));
+            }
             header.request.records &= records;
             let reopen = || match &header.records {
                 Some(mark) => Records::reopen(mark),

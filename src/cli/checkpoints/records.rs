@@ -28,6 +28,12 @@ pub struct Mark {
     checksum: u64,
 }
 
+impl Mark {
+    pub fn partial(&self) -> &Path {
+        Path::new(OsStr::from_bytes(&self.partial))
+    }
+}
+
 pub struct Records {
     file: Destination,
     length: u64,
@@ -45,7 +51,7 @@ impl Records {
 
     /// Goes on from `mark`, or says why the file no longer holds what it did then.
     pub fn reopen(mark: &Mark) -> Result<Self, String> {
-        let [path, partial] = [&mark.path, &mark.partial].map(|b| Path::new(OsStr::from_bytes(b)));
+        let (path, partial) = (Path::new(OsStr::from_bytes(&mark.path)), mark.partial());
         let reopen = || {
             let checksum = checksum_of(File::open(partial)?.take(mark.length))?;
             if checksum.digest() != mark.checksum {

@@ -97,7 +97,7 @@ async fn run_under(
         }),
         ..RunRequest::default()
     };
-    follow(client, request, None, &mut Keeper::default()).await
+    follow(client, request, None, None, &mut Keeper::default()).await
 }
 
 /// For each model, scenarios from costly events, which are worth spreading, to cheap ones, which
