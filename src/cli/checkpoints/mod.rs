@@ -181,7 +181,9 @@ impl Keeper {
     /// Completes the records of a run that has ended well, and removes its checkpoints.
     pub fn finish(&mut self) -> Result<(), Error> {
         self.records.take().map(Records::finish).transpose()?;
-        self.folder.take().map(Folder::clear);
+        if let Some(folder) = self.folder.take() {
+            folder.clear();
+        }
         Ok(())
     }
 
