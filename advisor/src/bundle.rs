@@ -1,32 +1,65 @@
 //! The trained advisor and its stored form: a magic word, a version, then postcard with each
 //! network inside as safetensors.
 
-use crate::predictor::{Design, Predictor};
-use crate::{Error, Report};
+use warpwise_kernel::Flow;
+
+use crate::design::Design;
+use crate::ensemble::Ensemble;
+use crate::neighbours::Map;
+use crate::ranking::common_flows;
+use crate::{Error, Lessons, Report};
 
 const MAGIC: &[u8] = b"warpwise-advisor";
 /// Rises with any change to the layout, or to the order or scale of the features.
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 
-/// The paper's network, the product's network and the report of their training.
+/// The paper's network and the product's, with their cases and the report of their training.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Advisor {
-    pub(crate) paper: Predictor,
-    pub(crate) product: Predictor,
+    pub(crate) paper: Option<Ensemble>,
+    pub(crate) product: Ensemble,
     pub(crate) report: Report,
+    pub(crate) lessons: Lessons,
+    pub(crate) map: Map,
+    pub(crate) flows: Vec<Flow>,
 }
 
 impl Advisor {
+    pub(crate) fn assemble(
+        paper: Option<Ensemble>,
+        product: Ensemble,
+        report: Report,
+        lessons: Lessons,
+    ) -> Self {
+        let cases = lessons.all();
+        Self {
+            map: Map::of(Design::Product, &cases),
+            flows: common_flows(&cases),
+            paper,
+            product,
+            report,
+            lessons,
+        }
+    }
+
     /// The seed, scores and curves of the training.
     pub fn report(&self) -> &Report {
         &self.report
     }
 
+    /// The cases that it learned from.
+    pub fn lessons(&self) -> &Lessons {
+        &self.lessons
+    }
+
     /// The whole advisor as versioned bytes.
     pub fn to_bytes(&self) -> Vec<u8> {
         let header = [MAGIC, &VERSION.to_le_bytes()].concat();
-        postcard::to_extend(&(&self.paper, &self.product, &self.report), header)
-            .expect("every sequence in an advisor has a known length")
+        postcard::to_extend(
+            &(&self.paper, &self.product, &self.report, &self.lessons),
+            header,
+        )
+        .expect("every sequence in an advisor has a known length")
     }
 
     /// Reads what [`Advisor::to_bytes`] wrote.
@@ -41,17 +74,13 @@ impl Advisor {
                 supported: VERSION,
             });
         }
-        let (paper, product, report): (Predictor, Predictor, Report) =
+        let (paper, product, report, lessons): (Option<Ensemble>, Ensemble, _, _) =
             postcard::from_bytes(body)
                 .map_err(|_| Error::Format("it is damaged or cut short".into()))?;
-        if !(paper.fits(Design::Paper) && product.fits(Design::Product)) {
+        if !(paper.iter().all(|paper| paper.fits(Design::Paper)) && product.fits(Design::Product)) {
             return Err(Error::Format("its layers do not fit the features".into()));
         }
-        Ok(Self {
-            paper,
-            product,
-            report,
-        })
+        Ok(Self::assemble(paper, product, report, lessons))
     }
 }
 

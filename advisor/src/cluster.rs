@@ -79,7 +79,13 @@ impl Cluster {
             None => vec![Placement::Block, Placement::Scatter],
         };
         let placed = shapes.iter().flat_map(|(layout, _)| {
-            placements
+            // On one node every placement is the same.
+            let distinct = if layout.nodes() > 1 {
+                placements.len()
+            } else {
+                1
+            };
+            placements[..distinct]
                 .iter()
                 .map(|placement| layout.clone().placed(placement.clone()))
         });

@@ -1,10 +1,12 @@
-//! The range of each feature in training, outside which a network knows nothing.
+//! The range of each input in training, outside which a network knows nothing.
 
+use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
-use crate::features::{Features, scaled};
+use crate::Features;
+use crate::design::{Design, FLOW_INPUTS};
 
-/// How far outside its range a scaled feature is still familiar: a factor of 1.5, or 0.1 of a share.
+/// How far outside its range a scaled input is still familiar: a factor of 1.5, or 0.1 of a share.
 const SLACK: f32 = 0.4;
 /// A narrower range is measurement noise, which standardising would blow up into a signal.
 const NOISE: f32 = 0.1;
@@ -13,10 +15,10 @@ const NOISE: f32 = 0.1;
 pub(crate) struct Envelope(Vec<(f32, f32)>);
 
 impl Envelope {
-    pub fn around<'a>(inputs: usize, rows: impl Iterator<Item = &'a [f64]>) -> Self {
+    pub fn around(inputs: usize, rows: impl Iterator<Item = Vec<f32>>) -> Self {
         let mut ranges = vec![(f32::INFINITY, f32::NEG_INFINITY); inputs];
         for row in rows {
-            for ((low, high), x) in ranges.iter_mut().zip(scaled(row)) {
+            for ((low, high), x) in ranges.iter_mut().zip(row) {
                 (*low, *high) = (low.min(x), high.max(x));
             }
         }
@@ -27,23 +29,24 @@ impl Envelope {
         self.0.len()
     }
 
-    /// A network's input: each feature scaled and held to its range, so that a question beyond
-    /// the training data gets the answer at its edge and not a wild extrapolation.
-    pub fn input(&self, values: &[f64]) -> impl Iterator<Item = f32> {
-        self.0.iter().zip(scaled(values)).map(|(&(low, high), x)| {
-            if high - low < NOISE {
-                low
-            } else {
-                x.max(low).min(high)
+    /// A network's input: each row held to the ranges, so that a question beyond the training data
+    /// gets the answer at its edge and not a wild extrapolation.
+    pub fn hold(&self, design: Design, rows: &[Vec<f32>]) -> Array2<f32> {
+        let wired = design.wired();
+        Array2::from_shape_fn((rows.len(), wired.len()), |(row, input)| {
+            let column = wired[input];
+            match self.0[column] {
+                (low, high) if high - low < NOISE => low,
+                (low, high) => rows[row][column].max(low).min(high),
             }
         })
     }
 
-    /// The features that lie outside their range.
-    pub fn unfamiliar(&self, values: &[f64]) -> Vec<&'static str> {
-        let ranged = Features::names().zip(&self.0).zip(scaled(values));
+    /// The inputs that lie outside their range.
+    pub fn unfamiliar(&self, row: &[f32]) -> Vec<&'static str> {
+        let ranged = Features::names().chain(FLOW_INPUTS).zip(&self.0).zip(row);
         ranged
-            .filter(|((_, (low, high)), x)| !(low - SLACK..=high + SLACK).contains(x))
+            .filter(|((_, (low, high)), x)| !(low - SLACK..=high + SLACK).contains(*x))
             .map(|((name, _), _)| name)
             .collect()
     }

@@ -61,8 +61,11 @@ pub enum Error {
     #[error("a case needs a trial under `seq` and one under a parallel scheme; time both")]
     Incomplete,
     /// There is nothing to train on.
-    #[error("no case has been timed under `tw`, `btb` or `btw`; run a sweep first")]
+    #[error("no case has finished under `tw`, `btb` or `btw`; run a sweep first")]
     NoCases,
+    /// There are too few cases to score on.
+    #[error("this evaluation needs {0}; time or import more cases")]
+    TooFewCases(String),
     /// There is nothing to rank.
     #[error("there is no layout to rank; give at least one")]
     NoCandidates,

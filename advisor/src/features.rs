@@ -4,11 +4,13 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
+use warpwise_kernel::Scheme;
+
 use crate::Error;
 
 /// The size of the `paper` set, which is the start of the `full` set.
 pub const PAPER_INPUTS: usize = 21;
-pub(crate) const FULL_INPUTS: usize = 29;
+pub(crate) const FULL_INPUTS: usize = 42;
 
 /// Each feature's name and scale, in input order.
 const TABLE: [(&str, Scale); FULL_INPUTS] = [
@@ -41,6 +43,19 @@ const TABLE: [(&str, Scale); FULL_INPUTS] = [
     ("load_imbalance", Scale::Log(0.1)),
     ("link_latency_s", Scale::Log(2e-4)),
     ("threads_per_core", Scale::Log(0.1)),
+    ("node_mail", Scale::Ratio(0.1)),
+    ("worker_mail", Scale::Ratio(0.1)),
+    ("copy_ratio", Scale::Ratio(0.3)),
+    ("load_efficiency", Scale::Share),
+    ("window_efficiency", Scale::Share),
+    ("horizon_efficiency", Scale::Share),
+    ("order_efficiency", Scale::Share),
+    ("horizon_events", Scale::Log(1.0)),
+    ("window_wait", Scale::Ratio(0.03)),
+    ("horizon_wait", Scale::Ratio(0.03)),
+    ("run_wait", Scale::Ratio(0.01)),
+    ("latency_path", Scale::Ratio(0.03)),
+    ("straggler_risk", Scale::Ratio(3e-3)),
 ];
 
 /// Maps a feature to a line on which a step of 1 is a large change, whatever the feature.
@@ -48,13 +63,15 @@ const TABLE: [(&str, Scale); FULL_INPUTS] = [
 enum Scale {
     /// A quantity that matters by its ratio. Differences well below this floor do not matter.
     Log(f64),
+    /// The same for an overhead over useful work, which is hopeless from some size on.
+    Ratio(f64),
     /// A fraction from 0 to 1.
     Share,
 }
 
 /// The `full` set of features of one model on one layout. Each is finite and at least 0.
 ///
-/// It serializes as a map from name to number, so stored cases outlive a change of order.
+/// As text it serializes as a map from name to number.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Features([f64; FULL_INPUTS]);
 
@@ -103,6 +120,11 @@ impl Features {
         self.get("lookahead_ratio") > Some(0.0)
     }
 
+    /// Whether a model with these features can run under `scheme`.
+    pub(crate) fn allows(&self, scheme: Scheme) -> bool {
+        scheme != Scheme::Buckets || self.has_lookahead()
+    }
+
     pub(crate) fn nodes(&self) -> f64 {
         self.at_least_one("workers") * self.at_least_one("threads_mean")
     }
@@ -135,19 +157,26 @@ pub(crate) fn scaled(values: &[f64]) -> impl Iterator<Item = f32> {
         .zip(values)
         .map(|((_, scale), &value)| match scale {
             Scale::Log(floor) => (value + floor).ln() as f32,
+            Scale::Ratio(floor) => (value.min(30.0) + floor).ln() as f32,
             Scale::Share => 4.0 * value.min(2.0) as f32,
         })
 }
 
 impl Serialize for Features {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_map(self.iter())
+        match serializer.is_human_readable() {
+            true => serializer.collect_map(self.iter()),
+            false => serializer.collect_seq(self.0),
+        }
     }
 }
 
 impl<'de> Deserialize<'de> for Features {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Self::from_named(BTreeMap::<String, f64>::deserialize(deserializer)?)
-            .map_err(de::Error::custom)
+        let features = match deserializer.is_human_readable() {
+            true => Self::from_named(BTreeMap::<String, f64>::deserialize(deserializer)?),
+            false => Self::from_named(Self::names().zip(Vec::<f64>::deserialize(deserializer)?)),
+        };
+        features.map_err(de::Error::custom)
     }
 }

@@ -3,6 +3,7 @@
 use warpwise_kernel::{Configuration, Layout, Placement, Profile, RunError, Scheme, Simulation};
 
 use crate::cluster::threads_per_core;
+use crate::limits::THREAD_LATENCY_S;
 use crate::{Candidate, Cluster, Error, Features, Fixed, Weights, Worker};
 
 const GIB: f64 = (1u64 << 30) as f64;
@@ -54,6 +55,22 @@ impl Features {
             f64::from(profile.lookahead > 0.0)
         };
 
+        let link_latency_s = if hosts.len() > 1 {
+            cluster.latency_s
+        } else {
+            0.0
+        };
+        let threads_per_core = threads_per_core(hosts, layout.threads);
+
+        let pace = profile.pace(layout, THREAD_LATENCY_S, link_latency_s);
+        let nodes = f64::from(layout.nodes());
+        let cores_used = nodes / threads_per_core.max(1.0);
+        let efficiency = |parallelism: f64| (parallelism / cores_used).min(1.0);
+        let per_microsecond = |share: f64| share.max(0.0) * 1e-6 / pace.event_s;
+        // The latency in units of the time that all the cores together take for one event.
+        let latency = link_latency_s.max(THREAD_LATENCY_S) * cores_used / pace.event_s;
+        let crossing = (1.0 - traffic.node_local_share).max(0.0);
+
         Self::from_named([
             ("cognitive_weight", weights.total() as f64),
             ("objects", profile.objects.into()),
@@ -83,15 +100,27 @@ impl Features {
             ("events_per_window", profile.events_per_window),
             ("zero_delay_share", profile.zero_delay_share),
             ("load_imbalance", traffic.imbalance),
+            ("link_latency_s", link_latency_s),
+            ("threads_per_core", threads_per_core),
+            ("node_mail", per_microsecond(crossing)),
             (
-                "link_latency_s",
-                if hosts.len() > 1 {
-                    cluster.latency_s
-                } else {
-                    0.0
-                },
+                "worker_mail",
+                per_microsecond(1.0 - traffic.worker_local_share),
             ),
-            ("threads_per_core", threads_per_core(hosts, layout.threads)),
+            ("copy_ratio", profile.state_bytes * 1e-9 / pace.event_s),
+            ("load_efficiency", efficiency(nodes / traffic.imbalance)),
+            ("window_efficiency", efficiency(pace.window_parallelism)),
+            ("horizon_efficiency", efficiency(pace.horizon_parallelism)),
+            ("order_efficiency", efficiency(pace.order_parallelism)),
+            ("horizon_events", pace.horizon_events),
+            ("window_wait", 2.0 * latency / profile.events_per_window),
+            ("horizon_wait", 2.0 * latency / pace.horizon_events),
+            ("run_wait", latency / profile.expected_events.max(1.0)),
+            ("latency_path", pace.latency_path * cores_used),
+            (
+                "straggler_risk",
+                crossing * latency / f64::from(profile.objects.max(1)),
+            ),
         ])
     }
 }

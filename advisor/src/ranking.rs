@@ -5,14 +5,19 @@
 
 use std::collections::BTreeMap;
 
-use warpwise_kernel::{Layout, Scheme};
+use warpwise_kernel::{Flow, Layout, Scheme};
 
+use crate::design::{Design, speedup_of};
+use crate::ensemble::Opinion;
 use crate::features::{self, PAPER_INPUTS};
-use crate::predictor::Estimate;
-use crate::{Advisor, Error, Features};
+use crate::{Advisor, Case, Error, Features};
 
 /// How many parallel configurations a recommendation lists.
 const LISTED: usize = 10;
+/// How many measured cases it cites.
+const CITED: usize = 3;
+/// A question with no measured case nearer than this is unfamiliar, even if each feature is not.
+const FARTHEST_FAMILIAR: f32 = 1.0;
 
 /// A layout to consider, and the model's features on it.
 #[derive(Clone, Debug, PartialEq)]
@@ -23,7 +28,7 @@ pub struct Candidate {
     pub features: Features,
 }
 
-/// A scheme on a layout, and what is expected of it.
+/// A configuration, and what is expected of it.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Choice {
@@ -31,6 +36,8 @@ pub struct Choice {
     pub scheme: Scheme,
     /// The layout. That of `seq` is one thread on one worker.
     pub layout: Layout,
+    /// The flow parameters, under `btw`.
+    pub flow: Option<Flow>,
     /// Over `seq`.
     pub expected_speedup: f64,
 }
@@ -38,17 +45,19 @@ pub struct Choice {
 /// The answer for a model on a cluster.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
-pub struct Recommendation {
+pub struct Recommendation<'a> {
     /// The configuration with the highest expected speedup. Of equals, that with fewest nodes.
     pub best: Choice,
     /// The runners-up, best first. `seq` is among them unless it is the best.
     pub alternatives: Vec<Choice>,
     /// For all five schemes, the probability of being fastest on the best parallel layout.
     pub probabilities: BTreeMap<Scheme, f64>,
-    /// Whether that layout's features lie within the range of the training cases.
+    /// Whether that layout's features lie within the range of the training cases, and near one.
     pub familiar: bool,
-    /// The features that do not.
+    /// The features that lie outside that range.
     pub unfamiliar: Vec<&'static str>,
+    /// The measured cases that are most like it, with their distances, nearest first.
+    pub nearest: Vec<(&'a Case, f64)>,
 }
 
 /// The paper's network's answer to 21 inputs.
@@ -65,37 +74,67 @@ pub struct Verdict {
     pub unfamiliar: Vec<&'static str>,
 }
 
-impl Advisor {
-    /// Ranks every usable scheme on every candidate, and `seq`.
-    pub fn recommend(&self, candidates: &[Candidate]) -> Result<Recommendation, Error> {
-        let mut rated = Vec::new();
-        for candidate in candidates {
-            let Candidate { features, .. } = candidate;
-            let usable = |scheme| scheme != Scheme::Buckets || features.has_lookahead();
-            rated.push((candidate, self.product.estimate(features.values(), usable)?));
-        }
-        let mut ranked: Vec<(Merit, Scheme, usize)> = Vec::new();
-        for (index, (candidate, estimates)) in rated.iter().enumerate() {
-            let parallel = estimates
-                .iter()
-                .filter(|estimate| estimate.scheme != Scheme::Seq);
-            ranked.extend(parallel.map(|e| (Merit::of(e, &candidate.features), e.scheme, index)));
-        }
-        ranked.sort_by(|a, b| a.0.best_first(&b.0));
-        ranked.truncate(LISTED);
+/// A parallel configuration, with the row and the opinion that it came from.
+struct Rated {
+    choice: Choice,
+    /// Orders the configurations that were held to the same cores.
+    gain: f64,
+    row: usize,
+}
 
-        let &(_, _, leader) = ranked.first().ok_or(Error::NoCandidates)?;
-        let (leader, estimates) = &rated[leader];
-        let mut choices: Vec<Choice> = (ranked.iter())
-            .map(|&(merit, scheme, index)| Choice {
-                scheme,
-                layout: candidates[index].layout.clone(),
-                expected_speedup: merit.speedup,
-            })
-            .collect();
+impl Advisor {
+    /// Ranks `seq` and every usable scheme on every candidate. `btw` gets the best of `flows`,
+    /// of which the first serves to ask about the other schemes.
+    pub fn recommend(
+        &self,
+        candidates: &[Candidate],
+        flows: &[Flow],
+    ) -> Result<Recommendation<'_>, Error> {
+        let questions = candidates
+            .iter()
+            .flat_map(|c| flows.iter().map(move |&flow| (c, flow)));
+        let questions: Vec<_> = questions.collect();
+        let row = |(c, flow): &(&Candidate, Flow)| Design::Product.row(&c.features, *flow);
+        let rows: Vec<_> = questions.iter().map(row).collect();
+        let opinions = self.product.ask(&rows)?.into_iter().zip(&questions);
+        let opinions = opinions.map(|(opinion, (c, _))| opinion.among(|s| c.features.allows(s)));
+        let opinions: Vec<_> = opinions.collect();
+
+        let mut ranked = Vec::new();
+        for (row, (opinion, &(candidate, flow))) in opinions.iter().zip(&questions).enumerate() {
+            let is_first = row % flows.len() == 0;
+            let asked = |scheme| scheme == Scheme::Btw || is_first && scheme != Scheme::Seq;
+            ranked.extend(opinion.0.iter().filter(|e| asked(e.scheme)).map(|e| Rated {
+                choice: Choice {
+                    scheme: e.scheme,
+                    layout: candidate.layout.clone(),
+                    flow: (e.scheme == Scheme::Btw).then_some(flow),
+                    expected_speedup: speedup_of(e.gain, &candidate.features),
+                },
+                gain: e.gain,
+                row,
+            }));
+        }
+        ranked.sort_by(|a, b| {
+            (b.choice
+                .expected_speedup
+                .total_cmp(&a.choice.expected_speedup))
+            .then(a.choice.layout.nodes().cmp(&b.choice.layout.nodes()))
+            .then(b.gain.total_cmp(&a.gain))
+        });
+        let leader = ranked.first().ok_or(Error::NoCandidates)?.row;
+
+        let mut choices: Vec<Choice> = Vec::new();
+        for Rated { choice, .. } in ranked {
+            let same = |c: &Choice| (c.scheme, &c.layout) == (choice.scheme, &choice.layout);
+            if choices.len() < LISTED && !choices.iter().any(same) {
+                choices.push(choice);
+            }
+        }
         let sequential = Choice {
             scheme: Scheme::Seq,
             layout: Layout::default(),
+            flow: None,
             expected_speedup: 1.0,
         };
         choices.insert(
@@ -103,14 +142,24 @@ impl Advisor {
             sequential,
         );
 
-        let unfamiliar = self.product.unfamiliar(leader.features.values());
+        let unfamiliar = self.product.envelope.unfamiliar(&rows[leader]);
+        let (cases, nearest) = (self.lessons.all(), self.map.nearest(&rows[leader], CITED));
         Ok(Recommendation {
             best: choices.remove(0),
             alternatives: choices,
-            probabilities: probabilities(self.product.design().schemes(), estimates),
-            familiar: unfamiliar.is_empty(),
+            probabilities: probabilities(Design::Product, &opinions[leader]),
+            familiar: unfamiliar.is_empty() && nearest.iter().any(|n| n.1 <= FARTHEST_FAMILIAR),
             unfamiliar,
+            nearest: nearest
+                .iter()
+                .map(|&(at, far)| (cases[at], far.into()))
+                .collect(),
         })
+    }
+
+    /// The flows that are worth ranking: the default, then those that were timed most often.
+    pub fn flows(&self) -> &[Flow] {
+        &self.flows
     }
 
     /// Asks the paper's network about its 21 inputs, given in the order of its Table 5.
@@ -119,71 +168,41 @@ impl Advisor {
             return Err(Error::PaperLength(inputs.len()));
         }
         features::check(inputs)?;
-        let estimates = self.paper.estimate(inputs, |_| true)?;
-        let likeliest = estimates
-            .iter()
-            .max_by(|a, b| a.probability.total_cmp(&b.probability));
-        let unfamiliar = self.paper.unfamiliar(inputs);
+        let paper = self.paper.as_ref().ok_or(Error::NoCases)?;
+        let rows = [features::scaled(inputs).collect()];
+        let opinion = &paper.ask(&rows)?[0];
+        let unfamiliar = paper.envelope.unfamiliar(&rows[0]);
         Ok(Verdict {
-            scheme: likeliest.ok_or(Error::NoCases)?.scheme,
-            probabilities: probabilities(self.paper.design().schemes(), &estimates),
+            scheme: opinion.best().ok_or(Error::NoCases)?.scheme,
+            probabilities: probabilities(Design::Paper, opinion),
             familiar: unfamiliar.is_empty(),
             unfamiliar,
         })
     }
 }
 
-/// The scheme that a network's estimates choose for one layout.
-pub(crate) fn pick(estimates: Vec<Estimate>, features: &Features) -> Option<Scheme> {
-    let merits = estimates
+/// The default flow, then the commonest among the cases that timed `btw`.
+pub(crate) fn common_flows(cases: &[&Case]) -> Vec<Flow> {
+    const MOST: usize = 8;
+    let mut counts = BTreeMap::from([(Flow::default(), usize::MAX)]);
+    for case in cases
         .iter()
-        .map(|estimate| (Merit::of(estimate, features), estimate.scheme));
-    merits
-        .min_by(|a, b| a.0.best_first(&b.0))
-        .map(|(_, scheme)| scheme)
-}
-
-/// What configurations are ordered by, most telling first.
-#[derive(Clone, Copy)]
-struct Merit {
-    /// Held to the layout's parallelism, and 1 throughout for a network that only classifies.
-    speedup: f64,
-    nodes: f64,
-    /// Orders the configurations that were held to the same limit.
-    estimated: f64,
-    probability: f64,
-}
-
-impl Merit {
-    fn of(estimate: &Estimate, features: &Features) -> Self {
-        let estimated = estimate.speedup.unwrap_or(1.0);
-        let (speedup, nodes) = match (estimate.scheme, estimate.speedup) {
-            (Scheme::Seq, _) | (_, None) => (1.0, 0.0),
-            _ => (estimated.min(features.parallelism()), features.nodes()),
-        };
-        Self {
-            speedup,
-            nodes,
-            estimated,
-            probability: estimate.probability,
-        }
+        .filter(|c| c.label.median_s(Scheme::Btw).is_some())
+    {
+        let count = counts.entry(case.flow).or_default();
+        *count = count.saturating_add(1);
     }
-
-    fn best_first(&self, other: &Self) -> std::cmp::Ordering {
-        (other.speedup.total_cmp(&self.speedup))
-            .then(self.nodes.total_cmp(&other.nodes))
-            .then(other.estimated.total_cmp(&self.estimated))
-            .then(other.probability.total_cmp(&self.probability))
-    }
+    let mut counts = Vec::from_iter(counts);
+    counts.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
+    counts
+        .into_iter()
+        .map(|(flow, _)| flow)
+        .take(MOST)
+        .collect()
 }
 
-fn probabilities(schemes: &[Scheme], estimates: &[Estimate]) -> BTreeMap<Scheme, f64> {
-    let ruled_out = schemes.iter().map(|&scheme| (scheme, 0.0));
-    let mut all: BTreeMap<Scheme, f64> = ruled_out.collect();
-    all.extend(
-        estimates
-            .iter()
-            .map(|estimate| (estimate.scheme, estimate.probability)),
-    );
-    all
+fn probabilities(design: Design, opinion: &Opinion) -> BTreeMap<Scheme, f64> {
+    let ruled_out = design.schemes().iter().map(|&scheme| (scheme, 0.0));
+    let estimated = opinion.0.iter().map(|e| (e.scheme, e.probability));
+    ruled_out.chain(estimated).collect()
 }

@@ -1,19 +1,71 @@
-//! Training both networks and reporting how they did.
+//! Training both networks, reporting how they did, and judging a new advisor against the last.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
+use std::iter;
 
-use rand::SeedableRng;
-use rand::rngs::Xoshiro256PlusPlus;
-use rand::seq::IteratorRandom;
 use serde::{Deserialize, Serialize};
 use warpwise_dbn::Epoch;
 use warpwise_kernel::Scheme;
 
-use crate::predictor::{Design, Predictor};
-use crate::{Advisor, Case, Error, Scores};
+use crate::case::FOLDS;
+use crate::design::Design;
+use crate::ensemble::{Ensemble, Method};
+use crate::scores::judge;
+use crate::starter::{corpus, corpus_checksum};
+use crate::{Advisor, Case, Error, Scores, Seen, Tuning, baseline};
 
-/// One scenario in this many is held back for scoring.
-const HOLD_BACK_ONE_IN: usize = 5;
+/// A lab's own case weighs as much as this many from elsewhere.
+const OWN_WEIGHT: usize = 10;
+/// A rise in regret is noise up to two standard errors, held to this range.
+const NOISE: (f64, f64) = (0.01, 0.05);
+
+/// The cases to learn from, by origin.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Lessons {
+    /// Timed in this lab.
+    pub own: Vec<Case>,
+    /// Timed in other labs.
+    pub imported: Vec<Case>,
+    /// Whether the bundled [`corpus`] counts too.
+    pub with_corpus: bool,
+}
+
+impl Lessons {
+    /// Drops the imported cases that are there already.
+    pub fn new(own: Vec<Case>, mut imported: Vec<Case>, with_corpus: bool) -> Self {
+        let mut seen = Seen::default();
+        let bundled = if with_corpus { corpus() } else { &[] };
+        for case in own.iter().chain(bundled) {
+            seen.insert(case);
+        }
+        imported.retain(|case| seen.insert(case));
+        Self {
+            own,
+            imported,
+            with_corpus,
+        }
+    }
+
+    /// Every case once: the lab's own, the imported, then the corpus.
+    pub fn all(&self) -> Vec<&Case> {
+        let bundled = if self.with_corpus { corpus() } else { &[] };
+        self.own
+            .iter()
+            .chain(&self.imported)
+            .chain(bundled)
+            .collect()
+    }
+
+    /// Every case as often as it weighs.
+    fn weighted(&self) -> Vec<&Case> {
+        let mut cases = self.all();
+        if cases.len() > self.own.len() {
+            cases.extend(iter::repeat_n(&self.own, OWN_WEIGHT - 1).flatten());
+        }
+        cases
+    }
+}
 
 /// The record of one training, stored with its networks.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -21,86 +73,175 @@ const HOLD_BACK_ONE_IN: usize = 5;
 pub struct Report {
     /// With the same cases in the same order, this gives the same networks.
     pub seed: u64,
-    /// How many cases there were.
-    pub cases: usize,
-    /// The network behind [`Advisor::classify`].
-    pub paper: NetworkReport,
+    /// The cases timed in this lab.
+    pub own_cases: usize,
+    /// The cases imported from others.
+    pub imported_cases: usize,
+    /// The cases of the bundled corpus.
+    pub corpus_cases: usize,
+    /// The checksum of that corpus.
+    pub corpus: Option<String>,
+    /// The network behind [`Advisor::classify`], unless none of its three schemes ever finished.
+    pub paper: Option<NetworkReport>,
     /// The network behind [`Advisor::recommend`].
     pub product: NetworkReport,
 }
 
-/// The shape, scores and curves of one network.
+/// The shape, settings, scores and curves of one ensemble.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct NetworkReport {
     /// The units in each layer, from the inputs to the outputs.
     pub shape: Vec<usize>,
+    /// How many networks of that shape there are.
+    pub members: usize,
+    /// As chosen on validation cases.
+    pub tuning: Tuning,
+    /// Divides the logits, to calibrate the probabilities.
+    pub temperature: f64,
     /// The schemes, in the order of the outputs and of the confusion matrices.
     pub schemes: Vec<Scheme>,
     /// On the cases that it learned from, which flatters it.
     pub training: Scores,
-    /// Of a twin trained without a fifth of the scenarios, on that fifth. It takes five scenarios.
+    /// Of each case by the one network that never saw it. It takes ten scenarios.
     pub held_back: Option<Scores>,
-    /// Cross-entropy and RMS error for each epoch of each stage.
+    /// The one scheme with the least regret on the same cases, and its scores.
+    pub fixed: (Scheme, Scores),
+    /// Of nearest neighbours, with the same cases held back.
+    pub neighbours: Option<Scores>,
+    /// Cross-entropy and RMS error for each epoch of each stage of the first network.
     pub curves: Vec<Epoch>,
 }
 
+/// A new advisor's regret beside an older one's, on cases that neither had seen.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Comparison {
+    /// The new one's mean regret, with cases weighted as in its training.
+    pub regret: f64,
+    /// The older one's.
+    pub former_regret: f64,
+    /// Whether the new one's is higher by more than noise.
+    pub is_worse: bool,
+}
+
 impl Advisor {
-    /// Trains the paper's network and the product's on all of the cases, on the calling thread.
-    pub fn train(cases: &[Case], seed: u64) -> Result<Self, Error> {
-        let (paper, paper_report) = learn(Design::Paper, cases, seed)?;
-        let (product, product_report) = learn(Design::Product, cases, seed)?;
+    /// Trains the paper's network and the product's, on all cores.
+    pub fn train(lessons: Lessons, seed: u64) -> Result<Self, Error> {
+        let learn = |design| learn(design, &lessons, seed);
+        let (paper, product) = rayon::join(|| learn(Design::Paper), || learn(Design::Product));
+        let (product, product_report) = product?;
+        let (paper, paper_report) = match paper {
+            Err(Error::NoCases) => None,
+            paper => Some(paper?),
+        }
+        .unzip();
         let report = Report {
             seed,
-            cases: cases.len(),
+            own_cases: lessons.own.len(),
+            imported_cases: lessons.imported.len(),
+            corpus_cases: if lessons.with_corpus {
+                corpus().len()
+            } else {
+                0
+            },
+            corpus: lessons.with_corpus.then(corpus_checksum),
             paper: paper_report,
             product: product_report,
         };
-        Ok(Self {
-            paper,
-            product,
-            report,
-        })
+        Ok(Self::assemble(paper, product, report, lessons))
+    }
+
+    /// Compares this advisor with `former` on its own cases. `None` if either held nothing back.
+    pub fn compare(&self, former: &Self) -> Result<Option<Comparison>, Error> {
+        // Imported times that are wrong must not be able to vouch for themselves.
+        let mut trusted = self.lessons.clone();
+        if trusted.with_corpus || !trusted.own.is_empty() {
+            trusted.imported.clear();
+        }
+        let cases = trusted.weighted();
+        let regrets = |advisor: &Self| -> Result<Option<Vec<f64>>, Error> {
+            Ok(advisor.product.held_back(&cases)?.map(|opinions| {
+                let picks = baseline::picks(Scheme::ALL, &cases, &opinions).into_iter();
+                picks
+                    .map(|(case, pick)| judge(&case.label, Scheme::ALL, pick).1)
+                    .collect()
+            }))
+        };
+        let Some((new, old)) = regrets(self)?.zip(regrets(former)?) else {
+            return Ok(None);
+        };
+        let count = cases.len() as f64;
+        let [regret, former_regret] = [&new, &old].map(|all| all.iter().sum::<f64>() / count);
+        let rise = regret - former_regret;
+        // The cases of one point rise and fall together.
+        let mut residuals = BTreeMap::<_, f64>::new();
+        for ((case, new), old) in cases.iter().zip(new).zip(old) {
+            *residuals.entry(case.point()).or_default() += new - old - rise;
+        }
+        let error = residuals.values().map(|r| r * r).sum::<f64>().sqrt() / count;
+        Ok(Some(Comparison {
+            regret,
+            former_regret,
+            is_worse: rise > (2.0 * error).clamp(NOISE.0, NOISE.1),
+        }))
     }
 }
 
-fn learn(design: Design, cases: &[Case], seed: u64) -> Result<(Predictor, NetworkReport), Error> {
-    let cases: Vec<&Case> = cases
-        .iter()
-        .filter(|case| design.learns_from(case))
-        .collect();
-    if cases.is_empty() {
-        return Err(Error::NoCases);
-    }
-    let (held, kept) = split(&cases, seed);
-    let held_back = if held.is_empty() {
-        None
-    } else {
-        Scores::of(&Predictor::train(design, &kept, seed, |_| {})?, &held)?
+fn learn(design: Design, lessons: &Lessons, seed: u64) -> Result<(Ensemble, NetworkReport), Error> {
+    let [mut weighted, mut cases] = [lessons.weighted(), lessons.all()];
+    weighted.retain(|case| design.learns_from(case));
+    cases.retain(|case| design.learns_from(case));
+    let method = Method {
+        design,
+        pretrain: true,
+        seed,
     };
+    let (ensemble, curves) = Ensemble::train(method, &weighted)?;
 
-    let mut curves = Vec::new();
-    let predictor = Predictor::train(design, &cases, seed, |epoch| curves.push(epoch))?;
+    let schemes = design.schemes();
+    let score =
+        |opinions: Vec<_>| Scores::of(schemes, &baseline::picks(schemes, &cases, &opinions));
+    let held_back = ensemble.held_back(&cases)?.map(score);
+    let fixed = baseline::best_fixed(schemes, &cases);
+    let neighbours = |fold| {
+        let (test, known): (Vec<&Case>, Vec<_>) = cases.iter().partition(|c| c.fold() == fold);
+        baseline::picks(schemes, &test, &baseline::nearest(design, &known, &test))
+    };
+    let neighbours = || Scores::of(schemes, &Vec::from_iter((0..FOLDS).flat_map(neighbours)));
     let report = NetworkReport {
-        shape: predictor.shape(),
-        schemes: design.schemes().to_vec(),
-        training: Scores::of(&predictor, &cases)?.ok_or(Error::NoCases)?,
+        shape: ensemble.shape(),
+        members: ensemble.size(),
+        tuning: ensemble.tuning,
+        temperature: ensemble.temperature,
+        schemes: schemes.to_vec(),
+        training: score(ensemble.ask(&ensemble.rows(&cases))?),
+        fixed: (
+            fixed[0],
+            Scores::of(schemes, &baseline::always(schemes, fixed, &cases)),
+        ),
+        neighbours: held_back.is_some().then(neighbours),
         held_back,
         curves,
     };
-    Ok((predictor, report))
+    Ok((ensemble, report))
 }
 
-/// The cases to hold back and the rest. A scenario's layouts are so alike that having some on
-/// each side would score memory, not prediction.
-fn split<'a>(cases: &[&'a Case], seed: u64) -> (Vec<&'a Case>, Vec<&'a Case>) {
-    let scenarios: BTreeSet<&str> = cases.iter().map(|case| case.scenario.as_str()).collect();
-    let count = scenarios.len() / HOLD_BACK_ONE_IN;
-    let held = scenarios
-        .into_iter()
-        .sample(&mut Xoshiro256PlusPlus::seed_from_u64(seed), count);
-    let held = BTreeSet::from_iter(held);
-    cases
-        .iter()
-        .partition(|case| held.contains(case.scenario.as_str()))
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_network_that_picks_worse_on_held_back_cases_is_worse() {
+        let starter = Advisor::starter();
+        let few = corpus()
+            .iter()
+            .filter(|case| case.model == "queues")
+            .step_by(6);
+        let mut narrow =
+            Advisor::train(Lessons::new(few.cloned().collect(), Vec::new(), false), 1).unwrap();
+        narrow.lessons = starter.lessons.clone();
+        assert!(narrow.compare(&starter).unwrap().unwrap().is_worse);
+        assert!(!starter.compare(&narrow).unwrap().unwrap().is_worse);
+    }
 }

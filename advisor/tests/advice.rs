@@ -5,9 +5,11 @@
 
 use std::sync::LazyLock;
 
-use warpwise_advisor::{Advisor, Candidate, Case, Error, Features, Label, Recommendation, Trial};
-use warpwise_kernel::Layout;
+use warpwise_advisor::{
+    Advisor, Candidate, Case, Error, Features, Label, Lessons, Recommendation, Trial,
+};
 use warpwise_kernel::Scheme::{self, Btb, Btw, Buckets, Seq, Tw};
+use warpwise_kernel::{Flow, Layout};
 
 const TABLE_5: [f64; 21] = [
     2919., 6., 3., 1., 0., 1345., 1317., 4., 1., 0., 1., 0., 2.1, 0.5, 6.5, 1.9, 0.32, 3., 1., 0.5,
@@ -23,7 +25,11 @@ static CASES: LazyLock<Vec<Case>> = LazyLock::new(|| {
     }
     cases
 });
-static ADVISOR: LazyLock<Advisor> = LazyLock::new(|| Advisor::train(&CASES, 1).unwrap());
+static ADVISOR: LazyLock<Advisor> = LazyLock::new(|| train(&CASES, 1).unwrap());
+
+fn train(cases: &[Case], seed: u64) -> Result<Advisor, Error> {
+    Advisor::train(Lessons::new(cases.into(), Vec::new(), false), seed)
+}
 
 /// Two nodes, on one worker or on two.
 fn candidate(cost: f64, lookahead: f64, workers: u32) -> Candidate {
@@ -31,6 +37,7 @@ fn candidate(cost: f64, lookahead: f64, workers: u32) -> Candidate {
     let value = |name| match name {
         "event_cost_ns" => cost,
         "lookahead_ratio" => lookahead,
+        "window_wait" => 0.01 / (lookahead + 1e-3),
         "workers" => f64::from(workers),
         "threads_mean" => f64::from(layout.threads),
         "link_latency_s" => f64::from(workers - 1) * 2e-3,
@@ -57,20 +64,26 @@ fn case(cost: f64, lookahead: f64, workers: u32) -> Case {
     let schemes = Scheme::ALL
         .iter()
         .filter(|&&scheme| scheme != Buckets || lookahead > 0.0);
-    let trials = schemes.map(|&scheme| Trial {
-        scheme,
-        wall_s: speedup(scheme, cost, lookahead, workers).recip(),
-    });
-    Case {
-        scenario: format!("{cost} {lookahead}"),
-        features: candidate(cost, lookahead, workers).features,
-        label: Label::from_trials(trials).unwrap(),
-    }
+    let trials = schemes
+        .map(|&scheme| Trial::finished(scheme, speedup(scheme, cost, lookahead, workers).recip()));
+    let (features, label) = (
+        candidate(cost, lookahead, workers).features,
+        Label::from_trials(trials),
+    );
+    Case::new(
+        "fixture",
+        &format!("{cost} {lookahead}"),
+        features,
+        label.unwrap(),
+    )
 }
 
-fn ask(advisor: &Advisor, cost: f64, lookahead: f64) -> Recommendation {
+fn ask(advisor: &Advisor, cost: f64, lookahead: f64) -> Recommendation<'_> {
     advisor
-        .recommend(&[2, 1].map(|workers| candidate(cost, lookahead, workers)))
+        .recommend(
+            &[2, 1].map(|workers| candidate(cost, lookahead, workers)),
+            advisor.flows(),
+        )
         .unwrap()
 }
 
@@ -137,7 +150,8 @@ fn a_ranking_is_ordered_holds_seq_once_and_has_probabilities_that_sum_to_one() {
 fn buckets_is_never_offered_without_lookahead_even_if_it_always_won() {
     let cases = [300.0, 1e3, 3e3, 1e4].map(|cost| case(cost, 0.5, 1));
     assert!(cases.iter().all(|case| case.label.best() == Buckets));
-    let answer = ask(&Advisor::train(&cases, 0).unwrap(), 1e3, 0.0);
+    let advisor = train(&cases, 0).unwrap();
+    let answer = ask(&advisor, 1e3, 0.0);
     assert!(!schemes(&answer).contains(&Buckets));
     assert_eq!(answer.probabilities[&Buckets], 0.0);
     assert_eq!(
@@ -155,7 +169,7 @@ fn four_cases_are_enough_and_an_untimed_scheme_is_not_offered() {
     let cases =
         [(30.0, 1), (30.0, 2), (3e3, 1), (3e3, 2)].map(|(cost, workers)| case(cost, 0.0, workers));
     for seed in 0..3 {
-        let advisor = Advisor::train(&cases, seed).unwrap();
+        let advisor = train(&cases, seed).unwrap();
         assert_eq!(ask(&advisor, 30.0, 0.0).best.scheme, Seq);
         let answer = ask(&advisor, 3e3, 0.5);
         assert_eq!((answer.best.scheme, answer.best.layout.workers), (Btb, 1));
@@ -197,17 +211,18 @@ fn the_papers_network_answers_a_bare_vector() {
 }
 
 #[test]
-fn the_report_scores_whole_scenarios_that_were_held_back() {
+fn the_report_scores_every_case_by_a_network_that_never_saw_it() {
     let report = ADVISOR.report();
-    assert_eq!(report.paper.shape, [21, 50, 50, 50, 3]);
+    assert_eq!(report.paper.as_ref().unwrap().shape, [21, 50, 50, 50, 3]);
     assert_eq!(report.product.shape, [29, 50, 50, 50, 10]);
     assert!(
         report.product.training.mean_regret < 0.03,
         "{:?}",
         report.product.training
     );
-    // Two of the twelve scenarios, each on two layouts.
-    assert_eq!(report.product.held_back.as_ref().unwrap().cases, 4);
+    let held_back = report.product.held_back.as_ref().unwrap();
+    assert_eq!((held_back.cases, report.product.members), (CASES.len(), 5));
+    assert!(held_back.mean_regret < report.product.fixed.1.mean_regret);
     let json = serde_json::to_value(report).unwrap();
     assert_eq!(
         json["product"]["curves"][0]["stage"]["pretraining"]["layer"],
@@ -218,7 +233,7 @@ fn the_report_scores_whole_scenarios_that_were_held_back() {
 #[test]
 fn stored_bytes_are_repeatable_and_read_back_whole_or_not_at_all() {
     let mut bytes = ADVISOR.to_bytes();
-    assert!(bytes == Advisor::train(&CASES, 1).unwrap().to_bytes());
+    assert!(bytes == train(&CASES, 1).unwrap().to_bytes());
     assert!(Advisor::from_bytes(&bytes).unwrap() == *ADVISOR);
     for length in (0..bytes.len()).step_by(997) {
         assert!(matches!(
@@ -249,6 +264,78 @@ fn features_are_stored_by_name() {
 
 #[test]
 fn nothing_to_learn_or_rank_is_an_error() {
-    assert_eq!(Advisor::train(&[], 0).err(), Some(Error::NoCases));
-    assert_eq!(ADVISOR.recommend(&[]), Err(Error::NoCandidates));
+    assert_eq!(train(&[], 0).err(), Some(Error::NoCases));
+    assert_eq!(
+        ADVISOR.recommend(&[], ADVISOR.flows()),
+        Err(Error::NoCandidates)
+    );
+}
+
+/// `case` in a lab where `scheme` is by far the fastest.
+fn won_by(scheme: Scheme, mut case: Case) -> Case {
+    let time = |other| match other {
+        Seq => 1.0,
+        other if other == scheme => 0.55,
+        _ => 1.5,
+    };
+    let trials = [Seq, Tw, Btb, Btw].map(|other| Trial::finished(other, time(other)));
+    case.label = Label::from_trials(trials).unwrap();
+    case
+}
+
+#[test]
+fn a_labs_own_case_outweighs_several_from_elsewhere() {
+    let elsewhere = (0..3).map(|lab| {
+        let mut case = won_by(Tw, case(3e3, 0.0, 1));
+        case.set = format!("lab={lab}");
+        case
+    });
+    let elsewhere: Vec<_> = elsewhere.collect();
+    for (own, expected) in [(vec![], Tw), (vec![won_by(Btb, case(3e3, 0.0, 1))], Btb)] {
+        let advisor = Advisor::train(Lessons::new(own, elsewhere.clone(), false), 1).unwrap();
+        assert_eq!(ask(&advisor, 3e3, 0.0).best.scheme, expected);
+    }
+}
+
+#[test]
+fn btw_gets_the_flow_that_did_best_unless_one_is_fixed() {
+    let bold = Flow::new(20_000, 40_000, 1000);
+    let mut tuned = won_by(Btw, case(3e3, 0.0, 1));
+    tuned.flow = bold;
+    let advisor = train(&[won_by(Seq, case(3e3, 0.0, 1)), tuned], 1).unwrap();
+    let best = ask(&advisor, 3e3, 0.0).best;
+    assert_eq!((best.scheme, best.flow), (Btw, Some(bold)));
+    let fixed = advisor.recommend(&[candidate(3e3, 0.0, 1)], &[Flow::default()]);
+    assert_eq!(fixed.unwrap().best.scheme, Seq);
+}
+
+#[test]
+fn a_network_that_has_learned_new_times_beats_the_old_one_on_them() {
+    let rewritten: Vec<_> = CASES.iter().map(|case| won_by(Btw, case.clone())).collect();
+    let relearned = train(&rewritten, 1).unwrap();
+    let comparison = relearned.compare(&ADVISOR).unwrap().unwrap();
+    assert!(!comparison.is_worse && comparison.regret < comparison.former_regret);
+
+    assert_eq!(
+        train(&rewritten[..2], 1).unwrap().compare(&ADVISOR),
+        Ok(None)
+    );
+}
+
+#[test]
+fn the_nearest_case_is_cited_and_far_cases_are_proposed_first() {
+    let answer = ask(&ADVISOR, 3e4, 0.5);
+    assert_eq!(
+        (&*answer.nearest[0].0.set, answer.nearest[0].1),
+        ("30000 0.5", 0.0)
+    );
+    let questions = [(3e4, 0.5), (1e3, 0.1), (1e3, 0.1)];
+    let questions =
+        questions.map(|(cost, ahead)| (candidate(cost, ahead, 1).features, Flow::default()));
+    let proposals = ADVISOR
+        .propose(&ADVISOR.lessons().all(), &questions, 9)
+        .unwrap();
+    assert_ne!(proposals[0].index, 0);
+    let distances: Vec<_> = proposals.iter().map(|proposal| proposal.distance).collect();
+    assert!(matches!(distances[..], [far, 0.0, 0.0] if far > 0.0));
 }

@@ -12,9 +12,9 @@ use std::{
 use tokio::sync::Semaphore;
 use tonic::Status;
 use warpwise_advisor::{
-    self as advisor, Advisor, Candidate, Choice, Cluster, Features, Fixed, Weights, Worker,
+    self as advisor, Advisor, Candidate, Case, Choice, Cluster, Features, Fixed, Weights, Worker,
 };
-use warpwise_kernel::{Layout, Placement, Profile, Scheme, Simulation};
+use warpwise_kernel::{Flow, Layout, Placement, Profile, Scheme, Simulation};
 use warpwise_proto::{
     convert::{self, failed, invalid},
     v1,
@@ -130,6 +130,7 @@ pub(crate) async fn recommend(
     simulation: Simulation,
     layout: v1::Layout,
     table: &[u32],
+    flow: Option<v1::Flow>,
     link_delay: Duration,
 ) -> Result<v1::Recommendation, Status> {
     let least = layout.resolve(table, Placement::Block)?;
@@ -145,7 +146,7 @@ pub(crate) async fn recommend(
     }
     let cluster = lab.cluster(&team, link_delay).await?;
     let candidates = candidates(lab, simulation, cluster, fixed).await?;
-    actor::compute(move || network.rank(&candidates)).await
+    actor::compute(move || network.rank(&candidates, flow)).await
 }
 
 /// A network from the registry. It never changes, so an answer comes from one version alone.
@@ -156,13 +157,13 @@ pub(crate) struct Versioned {
 
 impl Versioned {
     pub(crate) async fn active(store: &Store) -> Result<Self, Status> {
-        let version = store.ask(|db| db.active_version()).await?.ok_or_else(|| {
+        let (version, advisor) = store.active().await?.ok_or_else(|| {
             Status::failed_precondition(
                 "no network has been trained yet; time some cases with `warpwise sweep run \
                  PLAN.toml`, which trains one",
             )
         })?;
-        Self::numbered(store, version).await
+        Ok(Self { version, advisor })
     }
 
     pub(crate) async fn numbered(store: &Store, version: u64) -> Result<Self, Status> {
@@ -170,43 +171,69 @@ impl Versioned {
         Ok(Self { version, advisor })
     }
 
-    pub(crate) fn rank(&self, candidates: &[Candidate]) -> Result<v1::Recommendation, Status> {
-        let ranking = self.advisor.recommend(candidates).map_err(status)?;
-        let ranked =
-            |ranked: &Choice| choice(ranked.scheme, &ranked.layout, Some(ranked.expected_speedup));
+    /// A `flow` with any field set is held fixed.
+    pub(crate) fn rank(
+        &self,
+        candidates: &[Candidate],
+        flow: Option<v1::Flow>,
+    ) -> Result<v1::Recommendation, Status> {
+        let fixed = flow.filter(|flow| *flow != v1::Flow::default());
+        let fixed = Vec::from_iter(fixed.map(Flow::from));
+        if fixed.iter().any(|flow| flow.nopt == 0 || flow.ngvt == 0) {
+            return Err(invalid("`nopt` and `ngvt` must be at least 1"));
+        }
+        let flows = if fixed.is_empty() {
+            self.advisor.flows()
+        } else {
+            &fixed
+        };
+        let ranking = self.advisor.recommend(candidates, flows).map_err(status)?;
+        let ranked = |ranked: &Choice| v1::Choice {
+            expected_speedup: Some(ranked.expected_speedup),
+            flow: ranked.flow.map(Into::into),
+            ..choice(ranked.scheme, &ranked.layout)
+        };
         Ok(v1::Recommendation {
             best: Some(ranked(&ranking.best)),
             alternatives: ranking.alternatives.iter().map(ranked).collect(),
             probabilities: by_name(&ranking.probabilities),
             familiar: ranking.familiar,
             unfamiliar: ranking.unfamiliar.iter().map(|&name| name.into()).collect(),
+            nearest: ranking.nearest.iter().map(measured).collect(),
             network_version: self.version,
         })
+    }
+
+    /// Ranks the schemes for features that were measured elsewhere.
+    pub(crate) fn rank_features(
+        &self,
+        named: &[v1::Feature],
+        flow: Option<v1::Flow>,
+    ) -> Result<v1::Recommendation, Status> {
+        let features = Features::from_named(named.iter().map(|f| (&f.name, f.value)));
+        let features = features.map_err(invalid)?;
+        let layout = layout_of(|name| features.get(name).unwrap_or_default());
+        self.rank(&[Candidate { layout, features }], flow)
     }
 
     pub(crate) fn classify(&self, inputs: &[f64]) -> Result<v1::Recommendation, Status> {
         let verdict = self.advisor.classify(inputs).map_err(status)?;
         let named: BTreeMap<_, _> = Features::names().zip(inputs).collect();
-        let count = |name| (named[name].round() as u32).max(1);
-        let placement = if *named["block"] >= 0.5 {
-            Placement::Block
-        } else {
-            Placement::Scatter
-        };
-        let layout = Layout::new(count("workers"), count("threads_mean")).placed(placement);
+        let layout = layout_of(|name| *named[name]);
 
         let mut others: Vec<_> = verdict.probabilities.iter().collect();
         others.retain(|&(&scheme, _)| scheme != verdict.scheme);
         others.sort_by(|a, b| b.1.total_cmp(a.1));
         Ok(v1::Recommendation {
-            best: Some(choice(verdict.scheme, &layout, None)),
+            best: Some(choice(verdict.scheme, &layout)),
             alternatives: others
                 .iter()
-                .map(|other| choice(*other.0, &layout, None))
+                .map(|other| choice(*other.0, &layout))
                 .collect(),
             probabilities: by_name(&verdict.probabilities),
             familiar: verdict.familiar,
             unfamiliar: verdict.unfamiliar.iter().map(|&name| name.into()).collect(),
+            nearest: Vec::new(),
             network_version: self.version,
         })
     }
@@ -234,13 +261,44 @@ pub(crate) fn status(error: advisor::Error) -> Status {
     }
 }
 
-fn choice(scheme: Scheme, layout: &Layout, expected_speedup: Option<f64>) -> v1::Choice {
+/// The layout that a bare vector was measured on.
+fn layout_of(feature: impl Fn(&str) -> f64) -> Layout {
+    let count = |name| (feature(name).round() as u32).max(1);
+    let placement = match feature("block") >= 0.5 {
+        true => Placement::Block,
+        false => Placement::Scatter,
+    };
+    Layout::new(count("workers"), count("threads_mean")).placed(placement)
+}
+
+fn measured(&(case, distance): &(&Case, f64)) -> v1::MeasuredCase {
+    let layout = layout_of(|name| case.features.get(name).unwrap_or_default());
+    let fastest = case.label.winners(Scheme::ALL).into_iter();
+    let finished = Scheme::ALL.iter().filter(|&&s| !case.label.is_censored(s));
+    v1::MeasuredCase {
+        model: case.model.clone(),
+        set: case.set.clone(),
+        workers: layout.workers,
+        threads: layout.threads,
+        placement: case.placement.clone(),
+        link_delay_s: case.link_delay_s,
+        fastest: fastest
+            .map(|scheme| v1::Scheme::from(scheme).into())
+            .collect(),
+        speedups: finished
+            .filter_map(|&s| Some((s.to_string(), case.label.speedup(s)?)))
+            .collect(),
+        distance,
+    }
+}
+
+fn choice(scheme: Scheme, layout: &Layout) -> v1::Choice {
     v1::Choice {
         scheme: v1::Scheme::from(scheme).into(),
         workers: layout.workers,
         threads: layout.threads,
         placement: v1::Placement::from(&layout.placement).into(),
-        expected_speedup,
+        ..v1::Choice::default()
     }
 }
 

@@ -25,6 +25,8 @@ pub struct Options {
     pub data: Data,
     /// How its connections are protected. By default it listens only on loopback.
     pub security: Security,
+    /// Whether to learn from the bundled corpus too, and begin with the starter network. Default: yes.
+    pub corpus: bool,
 }
 
 impl Options {
@@ -34,6 +36,7 @@ impl Options {
             listen: "127.0.0.1:0".to_owned(),
             data,
             security: Security::default(),
+            corpus: true,
         }
     }
 }
@@ -75,7 +78,7 @@ impl Coordinator {
         let security = options.security;
         let (incoming, address) = security.listen(Role::Coordinator, &options.listen).await?;
         let is_daemon = options.data.is_daemon();
-        let store = Store::open(options.data).await?;
+        let store = Store::open(options.data, options.corpus).await?;
         let stopping = CancellationToken::new();
         let lab = Lab::new(Arc::new(catalog), store.clone(), is_daemon);
         let (sweeps, sweeping) = SweepQueue::spawn(lab.clone(), stopping.clone());

@@ -20,6 +20,7 @@ mod daemon;
 mod floor;
 mod lab;
 mod ledger;
+mod lessons;
 mod membership;
 mod metrics;
 mod recovery;

@@ -49,7 +49,7 @@ pub(crate) async fn run(
                 team: &team,
                 ..order
             };
-            let run = Run::prepare_from(order, ledger.checkpoint.clone()).await?;
+            let mut run = Run::prepare_from(order, ledger.checkpoint.clone()).await?;
             ready = true;
             if let Some(mut started) = started.take() {
                 started.configuration = Some((&configuration).into());

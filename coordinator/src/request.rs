@@ -68,12 +68,21 @@ pub(crate) async fn run(
     let mut recommendation = None;
     if convert::scheme(wanted.scheme)?.is_none() {
         let fixed = wanted.layout.unwrap_or_default();
-        let advice = advice::recommend(&lab, simulation.clone(), fixed, &table, link_delay).await?;
+        let advice = advice::recommend(
+            &lab,
+            simulation.clone(),
+            fixed,
+            &table,
+            wanted.flow,
+            link_delay,
+        )
+        .await?;
         let best = advice.best.unwrap_or_default();
         if best.placement() != v1::Placement::File {
             table.clear();
         }
         wanted.scheme = best.scheme;
+        wanted.flow = best.flow.or(wanted.flow);
         wanted.layout = Some(v1::Layout {
             workers: Some(best.workers),
             threads: Some(best.threads),

@@ -19,8 +19,8 @@ use warpwise_proto::{
     convert::{self, failed, invalid},
     transport::PIECE_BYTES,
     v1::{
-        Assignment, Outcome, Piece, Progress, RunRequest, Save, ShareCommand, ShareEvent, Start,
-        run_event, share_command::Command, share_event::Event,
+        Abort, Assignment, Outcome, Piece, Progress, RunRequest, Save, ShareCommand, ShareEvent,
+        Start, run_event, share_command::Command, share_event::Event,
     },
 };
 
@@ -96,7 +96,7 @@ struct Share {
 
 impl Share {
     fn command(&self, command: Command) {
-        // There is room for `start` and the one `save` that may be open,
+        // There is room for `start` and the one `save` or `abort` that may be open,
         // and a worker that is gone shows on its stream.
         let _ = self.commands.try_send(ShareCommand {
             command: Some(command),
@@ -158,13 +158,21 @@ impl<'a> Run<'a> {
     }
 
     /// Runs to the end with no client and no checkpoints.
-    pub(crate) async fn finish(self) -> Result<Outcome, Status> {
+    pub(crate) async fn finish(&mut self) -> Result<Outcome, Status> {
         self.follow(&mut Ledger::default()).await
+    }
+
+    /// Ends a run that has started, and waits until no share of it is left on any worker.
+    pub(crate) async fn abort(mut self) {
+        for share in &self.shares {
+            share.command(Command::Abort(Abort {}));
+        }
+        while self.streams.next().await.is_some() {}
     }
 
     /// Starts the shares and follows them to the end. A worker that drains counts as lost once the
     /// run has saved, if it can go on elsewhere.
-    pub(crate) async fn follow(mut self, ledger: &mut Ledger<'_>) -> Result<Outcome, Status> {
+    pub(crate) async fn follow(&mut self, ledger: &mut Ledger<'_>) -> Result<Outcome, Status> {
         let start = ledger.begin();
         if self.order.records && ledger.checkpoint.is_none() {
             let header = self.order.simulation.records_header();

@@ -2,21 +2,18 @@
 
 use std::sync::Arc;
 
-use prost::Message;
+use serde_json::json;
 use tokio::sync::{mpsc, oneshot};
 use tonic::Status;
-use warpwise_advisor::{self as advisor, Advisor, Case, Features, Label};
-use warpwise_proto::{
-    convert,
-    v1::{Network, Scenario, Trial},
-};
+use warpwise_advisor::Advisor;
+use warpwise_proto::v1::Network;
 
 use crate::{
     actor::{self, MAILBOX},
     advice::{self, Versioned},
     floor::Floor,
+    lessons,
     store::Store,
-    sweep::report::{group, wall_s},
 };
 
 type Trained = Result<(Network, Versioned), Status>;
@@ -49,7 +46,7 @@ impl Trainer {
         Self { mailbox }
     }
 
-    /// Trains on all stored trials, then stores and activates the new version.
+    /// Trains on all cases and stores the new version, which is activated unless it is worse.
     pub(crate) async fn train(&self, seed: u64, sweep_id: Option<u64>) -> Trained {
         let order = |reply| Order {
             seed,
@@ -62,17 +59,27 @@ impl Trainer {
 
 async fn train(store: &Store, order: &Order) -> Trained {
     let (seed, sweep_id) = (order.seed, order.sweep_id);
-    let trials = store.ask(|db| db.trials(None)).await?;
+    let (lessons, used) = lessons::gather(store).await?;
+    // A network that cannot be read must not stand in the way of its replacement.
+    let former = Versioned::active(store).await.ok();
     let (about, advisor) = actor::compute(move || {
-        let (cases, used) = cases(&trials);
-        let advisor = Advisor::train(&cases, seed).map_err(advice::status)?;
-        let report = serde_json::to_string(advisor.report());
+        let advisor = Advisor::train(lessons, seed).map_err(advice::status)?;
+        let mut report = json!(advisor.report());
+        let mut was_worse = false;
+        if let Some(former) = former
+            && let Some(comparison) = advisor.compare(&former.advisor).map_err(advice::status)?
+        {
+            was_worse = comparison.is_worse;
+            report["comparison"] = json!(comparison);
+            report["comparison"]["former_version"] = former.version.into();
+        }
         let about = Network {
             sweep_id,
-            cases: cases.len() as u32,
+            cases: advisor.report().own_cases as u32,
             trials: used as u32,
             seed,
-            report_json: report.map_err(|error| Status::internal(error.to_string()))?,
+            report_json: report.to_string(),
+            was_worse,
             ..Network::default()
         };
         Ok((about, advisor))
@@ -85,88 +92,12 @@ async fn train(store: &Store, order: &Order) -> Trained {
     let network = store.ask(move |db| db.add_network(&about, &weights));
     let network = network.await?;
     let version = network.version;
-    tracing::info!(version, cases = network.cases, "trained a network");
+    tracing::info!(
+        version,
+        cases = network.cases,
+        active = network.active,
+        "trained a network"
+    );
     let advisor = Arc::new(advisor);
     Ok((network, Versioned { version, advisor }))
-}
-
-/// The cases that can be labelled, and how many trials went into them. Failed trials never do.
-fn cases(trials: &[Trial]) -> (Vec<Case>, usize) {
-    let (mut cases, mut used) = (Vec::new(), 0);
-    let sound = trials.iter().filter(|trial| timed(trial).is_some());
-    for trials in group(sound, |t| (t.sweep_id, t.scenario_index)).into_values() {
-        let mut layouts = group(trials, |trial| trial.case_index);
-        let baseline = layouts.remove(&None).unwrap_or_default();
-        let before = cases.len();
-        for parallel in layouts.into_values() {
-            if let Ok(case) = case(&baseline, &parallel) {
-                cases.push(case);
-                used += parallel.len();
-            }
-        }
-        if cases.len() > before {
-            used += baseline.len();
-        }
-    }
-    (cases, used)
-}
-
-fn case(baseline: &[&Trial], parallel: &[&Trial]) -> Result<Case, advisor::Error> {
-    let first = parallel[0];
-    let times = baseline.iter().chain(parallel).filter_map(|t| timed(t));
-    let scenario = Scenario {
-        seed: None,
-        ..first.scenario.clone().unwrap_or_default()
-    };
-    Ok(Case {
-        scenario: scenario.encode_to_vec().escape_ascii().to_string(),
-        features: Features::from_named(first.features.iter().map(|f| (&f.name, f.value)))?,
-        label: Label::from_trials(times)?,
-    })
-}
-
-fn timed(trial: &Trial) -> Option<advisor::Trial> {
-    Some(advisor::Trial {
-        scheme: convert::scheme(trial.configuration?.scheme).ok()??,
-        wall_s: wall_s(trial)?,
-    })
-}
-
-#[cfg(test)]
-mod tests {
-    use warpwise_kernel::{Configuration, Layout, Scheme};
-    use warpwise_proto::v1::{Feature, Outcome};
-
-    use super::*;
-
-    fn trial(scheme: Scheme, case_index: Option<u32>, wall_s: f64, error: &str) -> Trial {
-        let feature = |name: &str| Feature {
-            name: name.to_owned(),
-            value: 1.0,
-        };
-        Trial {
-            case_index,
-            configuration: Some((&Configuration::new(scheme, Layout::new(1, 2))).into()),
-            features: Features::names().map(feature).collect(),
-            outcome: Some(Outcome {
-                wall_s,
-                ..Outcome::default()
-            }),
-            error: error.to_owned(),
-            ..Trial::default()
-        }
-    }
-
-    #[test]
-    fn a_failed_trial_is_never_a_label_however_fast_it_was() {
-        let (cases, used) = cases(&[
-            trial(Scheme::Seq, None, 4.0, ""),
-            trial(Scheme::Tw, Some(0), 0.1, "wrong digest"),
-            trial(Scheme::Btb, Some(0), 2.0, ""),
-            trial(Scheme::Tw, Some(1), 0.1, "wrong digest"),
-        ]);
-        assert_eq!((cases.len(), used), (1, 2));
-        assert_eq!(cases[0].label.best(), Scheme::Btb);
-        assert_eq!(cases[0].label.speedup(Scheme::Tw), None);
-    }
 }

@@ -33,6 +33,8 @@ address_in() {
 
 cd "$scratch"
 unset WARPWISE_CREDENTIALS
+# So that the sweep's network is certain to become the active one.
+export WARPWISE_NO_CORPUS=1
 python3 -m venv venv
 export PATH=$scratch/venv/bin:$PATH PYTHONDONTWRITEBYTECODE=1
 pip install --quiet --disable-pip-version-check --requirement "$here/requirements.txt"

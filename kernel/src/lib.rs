@@ -111,7 +111,7 @@ pub use self::{
     },
     outcome::{Digest, EndReason, Failure, Outcome, RunError, Statistics},
     placement::{Placement, PlacementTable},
-    profile::{Profile, Traffic},
+    profile::{Pace, Profile, Traffic},
     random::Rng,
     scenario::Scenario,
     time::{Delay, Ticks},

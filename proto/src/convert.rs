@@ -73,7 +73,7 @@ pub fn with_handler_timeout(catalog: &Catalog, seconds: Option<f64>) -> Result<C
 }
 
 fn time_or_off(what: &str, seconds: f64) -> Result<Option<Duration>, Status> {
-    if seconds.is_nan() || seconds < 0.0 {
+    if !seconds.is_finite() || seconds < 0.0 {
         return Err(invalid(format!(
             "{what} is {seconds} s: give a time above 0, or 0 for none"
         )));
@@ -244,6 +244,24 @@ impl From<v1::Scenario> for Scenario {
         scenario.settings = message.settings;
         scenario.files = files.map(|(name, file)| (name, file.into())).collect();
         scenario
+    }
+}
+
+impl v1::Scenario {
+    /// The parameters as `key=value` words, with files by name.
+    pub fn words(&self) -> String {
+        let files = self.files.iter().map(|(key, file)| (key, &file.name));
+        let all = self.settings.iter().chain(files);
+        Vec::from_iter(all.map(|(key, value)| format!("{key}={value}"))).join(" ")
+    }
+}
+
+impl v1::Trial {
+    /// The names of its workers' processors, each once.
+    pub fn cpus(&self) -> String {
+        let mut names: Vec<&str> = self.hardware.iter().map(|h| h.cpu.as_str()).collect();
+        names.dedup();
+        names.join(" | ")
     }
 }
 

@@ -11,7 +11,7 @@ use std::{env, io};
 use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio::process::{Child, Command};
 use tokio::time::timeout;
-use warpwise_coordinator::{Coordinator, Data, Options};
+use warpwise_coordinator::{Coordinator, Options};
 use warpwise_kernel::Catalog;
 
 use super::error::Error;
@@ -25,9 +25,9 @@ pub struct LocalCluster {
 }
 
 impl LocalCluster {
-    pub async fn start(catalog: Catalog, data: Data) -> Result<Self, Error> {
+    pub async fn start(catalog: Catalog, options: Options) -> Result<Self, Error> {
         Ok(Self {
-            coordinator: Coordinator::start(catalog, Options::new(data)).await?,
+            coordinator: Coordinator::start(catalog, options).await?,
             workers: Vec::new(),
         })
     }

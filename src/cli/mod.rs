@@ -24,6 +24,7 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::Parser;
+use clap::builder::FalseyValueParser;
 use warpwise_kernel::{Catalog, host};
 
 use commands::Command;
@@ -77,6 +78,11 @@ struct Cli {
     )]
     data: Option<PathBuf>,
 
+    /// Learn from the registry's own cases alone, without the bundled corpus and starter network
+    #[arg(long, global = true, help_heading = "Global options")]
+    #[arg(env = "WARPWISE_NO_CORPUS", value_parser = FalseyValueParser::new())]
+    no_corpus: bool,
+
     /// Fail a run when one call of its model takes this long, or off [default: 60s]
     #[arg(
         long,
@@ -114,6 +120,7 @@ pub fn main(catalog: Catalog) -> ExitCode {
             .filter(|path| !path.is_empty())
             .map(PathBuf::from),
         data: cli.data,
+        no_corpus: cli.no_corpus,
     };
     let result = cli.command.run(&session);
     let status = result.map_or_else(|error| cli.logging.report(error), |()| ExitCode::SUCCESS);

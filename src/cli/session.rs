@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use tokio::runtime::Builder;
 use tokio::signal::unix::{SignalKind, signal};
-use warpwise_coordinator::Data;
+use warpwise_coordinator::{Data, Options};
 use warpwise_kernel::Catalog;
 use warpwise_proto::{Client, Credentials, Security};
 
@@ -21,6 +21,7 @@ pub struct Session {
     pub coordinator: Option<String>,
     pub credentials: Option<PathBuf>,
     pub data: Option<PathBuf>,
+    pub no_corpus: bool,
     /// The user's `--handler-timeout`, which the catalog already has.
     pub handler_timeout_s: Option<f64>,
 }
@@ -48,6 +49,13 @@ impl Session {
         self.data.clone().or_else(default).ok_or_else(|| {
             Error::Input("this user has no data folder; name one with --data DIR".into())
         })
+    }
+
+    /// For a coordinator in this process.
+    pub fn options(&self, data: Data) -> Options {
+        let mut options = Options::new(data);
+        options.corpus = !self.no_corpus;
+        options
     }
 
     /// How to protect connections, given whether the user said `--insecure`.
@@ -92,7 +100,7 @@ impl Session {
                 Needs::Workers(workers) => (Data::Memory, workers),
                 Needs::RegistryAndWorkers(workers) => (Data::Shared(self.data_folder()?), workers),
             };
-            let mut cluster = LocalCluster::start(self.catalog.clone(), data).await?;
+            let mut cluster = LocalCluster::start(self.catalog.clone(), self.options(data)).await?;
             let result = until(stop, async {
                 cluster.add_workers(workers).await?;
                 work(&Client::connect(&cluster.address()).await?).await

@@ -37,6 +37,15 @@ pub fn end(text: &str) -> Result<f64, String> {
     seconds.ok_or_else(|| "give a number of seconds above 0".into())
 }
 
+/// A multiple of the best time, and 0 for none.
+pub fn cutoff(text: &str) -> Result<f64, String> {
+    let multiple = if text == "off" { Ok(0.0) } else { text.parse() };
+    (multiple
+        .ok()
+        .filter(|&m| m == 0.0 || (1.5..=1e6).contains(&m)))
+    .ok_or_else(|| "give a multiple of the best time from 1.5 to 1000000, or \"off\"".into())
+}
+
 /// In seconds.
 pub fn link_delay(text: &str) -> Result<f64, String> {
     let delay = humantime::parse_duration(text)

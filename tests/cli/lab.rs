@@ -15,6 +15,8 @@ pub struct Lab {
     coordinator: Option<String>,
     folder: TempDir,
     program: fn() -> Command,
+    /// Off unless a test needs it, since each training on the corpus takes many seconds.
+    pub corpus: bool,
 }
 
 /// A child that is killed when the test is done with it.
@@ -38,6 +40,7 @@ impl Lab {
     pub fn running(program: fn() -> Command) -> Self {
         Self {
             program,
+            corpus: false,
             daemons: Vec::new(),
             coordinator: None,
             folder: TempDir::new().unwrap(),
@@ -96,6 +99,7 @@ impl Lab {
                 self.coordinator.as_deref().unwrap_or(""),
             )
             .env_remove("WARPWISE_CREDENTIALS")
+            .env("WARPWISE_NO_CORPUS", if self.corpus { "0" } else { "1" })
             .stdin(Stdio::null())
             .stdout(Stdio::piped())
             .stderr(Stdio::piped());

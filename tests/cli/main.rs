@@ -9,6 +9,7 @@ mod daemons;
 mod files;
 mod inspection;
 mod lab;
+mod learning;
 mod long_run;
 mod monitoring;
 mod placement;

@@ -135,7 +135,10 @@ pub(crate) async fn host(
             }
             Some(Ok(lost)) = breaks.join_next() => return Err(lost),
             Some(error) = faults.recv() => return Err(failed(error)),
-            Ok(Command::Save(_)) = next(commands) => guard.0.checkpoint(),
+            Ok(command) = next(commands) => match command {
+                Command::Save(_) => guard.0.checkpoint(),
+                _ => guard.0.cancel(),
+            },
             () = &mut announcement, if !announced => announced = true,
             _ = ticks.tick() => {
                 meter.read();

@@ -102,7 +102,8 @@ impl Service {
         let sweeps =
             SweepsServer::from_arc(this.clone()).max_decoding_message_size(MAX_REQUEST_BYTES);
         let cluster = ClusterServer::from_arc(this.clone());
-        let registry = RegistryServer::from_arc(this.clone());
+        let registry =
+            RegistryServer::from_arc(this.clone()).max_decoding_message_size(MAX_REQUEST_BYTES);
         let calls = || Quota::new(MOST_AT_ONCE, "calls to this service");
         Routes::new(health_service)
             .add_service(reflection().build_v1().expect(generated))

@@ -92,14 +92,26 @@ impl Service {
                 let simulation = self.lab.load(scenario.into()).await?;
                 let layout = request.layout.unwrap_or_default();
                 let table = &request.placement_table;
-                advice::recommend(&self.lab, simulation, layout, table, link_delay).await
+                advice::recommend(
+                    &self.lab,
+                    simulation,
+                    layout,
+                    table,
+                    request.flow,
+                    link_delay,
+                )
+                .await
             }
             Some(Question::Paper(paper)) => {
                 let network = Versioned::active(&self.lab.store).await?;
                 network.classify(&paper.values)
             }
+            Some(Question::Features(features)) => {
+                let network = Versioned::active(&self.lab.store).await?;
+                network.rank_features(&features.values, request.flow)
+            }
             None => Err(invalid(
-                "the request asks nothing; set `scenario` or `paper`",
+                "the request asks nothing; set `scenario`, `paper` or `features`",
             )),
         }
     }

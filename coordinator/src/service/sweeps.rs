@@ -5,15 +5,15 @@ use std::time::Duration;
 use tokio::time::timeout;
 use tonic::{Request, Response, Status};
 use warpwise_proto::v1::{
-    ListSweepsRequest, ListSweepsResponse, ListTrialsRequest, Plan, Sweep, SweepEvent, SweepId,
-    SweepReport, Trial, sweep_event::Event, sweeps_server::Sweeps,
+    ListSweepsRequest, ListSweepsResponse, ListTrialsRequest, Plan, Proposal, ProposeRequest,
+    Sweep, SweepEvent, SweepId, SweepReport, Trial, sweep_event::Event, sweeps_server::Sweeps,
 };
 
 use super::{Reply, Service, Stream};
 use crate::{
     actor::Outlet,
     store::Store,
-    sweep::{Board, report},
+    sweep::{Board, propose, report},
 };
 
 /// A sweep of another process that shares the data folder signals nothing here.
@@ -27,6 +27,11 @@ impl Sweeps for Service {
     async fn start_sweep(&self, request: Request<Plan>) -> Reply<Sweep> {
         let sweep = self.sweeps.add(request.into_inner()).await;
         sweep.map(Response::new)
+    }
+
+    async fn propose_sweep(&self, request: Request<ProposeRequest>) -> Reply<Proposal> {
+        let proposal = propose(&self.lab, request.into_inner()).await;
+        proposal.map(Response::new)
     }
 
     async fn watch_sweep(&self, request: Request<SweepId>) -> Reply<Self::WatchSweepStream> {

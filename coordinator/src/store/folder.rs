@@ -12,7 +12,7 @@ use rusqlite::{Connection, TransactionBehavior};
 
 use super::{Database, StoreError};
 
-const SCHEMA_VERSION: i64 = 2;
+const SCHEMA_VERSION: i64 = 3;
 
 /// How long a write waits for that of another process, under [`Data::Shared`].
 const BUSY_TIMEOUT: Duration = Duration::from_secs(60);
@@ -104,6 +104,8 @@ impl Data {
             local: !self.is_daemon(),
             unwritten: BTreeMap::new(),
             decoded: None,
+            corpus: false,
+            active: Default::default(),
             _lock: None,
         };
         if alone {

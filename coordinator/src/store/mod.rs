@@ -7,7 +7,13 @@ mod sweeps;
 #[cfg(test)]
 mod tests;
 
-use std::{collections::BTreeMap, io, path::PathBuf, sync::Arc, thread};
+use std::{
+    collections::BTreeMap,
+    io,
+    path::PathBuf,
+    sync::{Arc, PoisonError, RwLock},
+    thread,
+};
 
 use prost::Message;
 use rusqlite::{Connection, ErrorCode, Row, types::Type};
@@ -103,6 +109,10 @@ impl From<QueryError> for Status {
 
 type Answer<T> = Result<T, QueryError>;
 
+/// The active version and its network, where questions can read them without queueing. Only the
+/// store's thread writes it, and only in a daemon, whose registry no other process can change.
+type Active = Arc<RwLock<Option<(u64, Arc<Advisor>)>>>;
+
 /// The open registry. Its queries are in [`sweeps`] and [`networks`].
 pub(crate) struct Database {
     connection: Connection,
@@ -112,6 +122,9 @@ pub(crate) struct Database {
     unwritten: BTreeMap<u64, (SweepState, String)>,
     /// The network last asked for, and its version.
     decoded: Option<(u64, Arc<Advisor>)>,
+    /// Whether the corpus and the starter network count as part of the registry.
+    corpus: bool,
+    active: Active,
     _lock: Option<std::fs::File>,
 }
 
@@ -136,25 +149,39 @@ enum Mail {
 #[derive(Clone)]
 pub(crate) struct Store {
     mailbox: mpsc::Sender<Mail>,
+    active: Active,
 }
 
 impl Store {
-    pub(crate) async fn open(data: Data) -> Result<Self, StoreError> {
+    pub(crate) async fn open(data: Data, corpus: bool) -> Result<Self, StoreError> {
         let (mailbox, mail) = mpsc::channel(MAILBOX);
         let (opened, opening) = oneshot::channel();
         thread::Builder::new()
             .name("store".to_owned())
             .spawn(move || match data.open() {
                 Ok(database) => {
-                    let _ = opened.send(Ok(()));
-                    serve(database, mail);
+                    let _ = opened.send(Ok(Arc::clone(&database.active)));
+                    serve(Database { corpus, ..database }, mail);
                 }
                 Err(error) => drop(opened.send(Err(error))),
             })
             .map_err(StoreError::Thread)?;
         let opened = opening.await;
-        opened.map_err(|error| StoreError::Thread(io::Error::other(error)))??;
-        Ok(Self { mailbox })
+        let active = opened.map_err(|error| StoreError::Thread(io::Error::other(error)))??;
+        Ok(Self { mailbox, active })
+    }
+
+    /// The active version and its network, if there is one.
+    pub(crate) async fn active(&self) -> Result<Option<(u64, Arc<Advisor>)>, Status> {
+        let known = self
+            .active
+            .read()
+            .unwrap_or_else(PoisonError::into_inner)
+            .clone();
+        match known {
+            Some(known) => Ok(Some(known)),
+            None => self.ask(Database::active_advisor).await,
+        }
     }
 
     /// Runs `query` on the store's thread, after everything that was asked before it.

@@ -1,4 +1,4 @@
--- Version 2. A BLOB named for a message holds that message of the package warpwise.v1.
+-- Version 3. A BLOB named for a message holds that message of the package warpwise.v1.
 
 CREATE TABLE sweeps (
     id           INTEGER PRIMARY KEY,
@@ -32,6 +32,8 @@ CREATE INDEX trials_by_sweep ON trials (sweep_id, id, failed);
 CREATE TABLE networks (
     version  INTEGER PRIMARY KEY,
     active   INTEGER NOT NULL DEFAULT 0,
+    -- 1 if it was left inactive for doing worse than the network before it.
+    worse    INTEGER NOT NULL,
     sweep_id INTEGER UNIQUE REFERENCES sweeps,
     cases    INTEGER NOT NULL,
     trials   INTEGER NOT NULL,
@@ -42,6 +44,13 @@ CREATE TABLE networks (
     weights  BLOB    NOT NULL
 ) STRICT;
 CREATE UNIQUE INDEX one_active_network ON networks (active) WHERE active;
+
+CREATE TABLE imports (
+    id      INTEGER PRIMARY KEY,
+    created INTEGER NOT NULL DEFAULT (unixepoch()),
+    -- As CSV, with the version of its format in each row.
+    cases   TEXT    NOT NULL
+) STRICT;
 
 CREATE TABLE recommendations (
     sweep_id       INTEGER NOT NULL REFERENCES sweeps,

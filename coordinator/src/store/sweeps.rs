@@ -13,7 +13,8 @@ const SELECT_SWEEPS: &str = "
         (SELECT count(*) FROM trials WHERE sweep_id = sweeps.id AND NOT failed),
         (SELECT count(*) FROM trials WHERE sweep_id = sweeps.id AND failed),
         (SELECT version FROM networks WHERE sweep_id = sweeps.id),
-        error, created, local
+        error, created, local,
+        EXISTS (SELECT 1 FROM networks WHERE sweep_id = sweeps.id AND worse)
     FROM sweeps";
 
 /// Long listings take turns with other queries, this many trials at a time.
@@ -187,6 +188,7 @@ impl Database {
             trials_done: row.get(4)?,
             trials_failed: row.get(5)?,
             network_version: row.get(6)?,
+            network_was_worse: row.get(10)?,
             error,
             created_unix_s: row.get(8)?,
             waiting_for: dormant.then(|| "a coordinator on this data folder".to_owned()),

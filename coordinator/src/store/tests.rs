@@ -171,3 +171,21 @@ fn a_later_or_foreign_registry_is_refused_and_left_as_it_was() {
     assert!(matches!(data.open(), Err(StoreError::Database { .. })));
     assert_eq!(fs::read_to_string(&path).unwrap(), text);
 }
+
+#[test]
+fn a_worse_network_is_stored_but_not_activated_and_the_starter_can_return() {
+    let mut database = Data::Memory.open().unwrap();
+    database.corpus = true;
+    let mut about = Network::default();
+    assert!(database.add_network(&about, b"1").unwrap().active);
+    about.was_worse = true;
+    assert!(!database.add_network(&about, b"2").unwrap().active);
+    assert_eq!(database.active_version().unwrap(), Some(1));
+    assert!(database.activate_network(0).unwrap().active);
+    let listed = database.networks().unwrap().into_iter();
+    let listed: Vec<_> = listed.map(|n| (n.version, n.active, n.was_worse)).collect();
+    assert_eq!(
+        listed,
+        [(0, true, false), (1, false, false), (2, false, true)]
+    );
+}

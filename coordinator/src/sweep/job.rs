@@ -122,7 +122,7 @@ impl Job {
             };
             // A model that fails here has failed its trials, which say why.
             if let Ok(candidates) = candidates.await {
-                let advice = network.rank(&candidates)?;
+                let advice = network.rank(&candidates, None)?;
                 self.write(move |db| db.add_recommendation(id, index, &advice))
                     .await?;
             }

@@ -4,9 +4,11 @@
 //! nothing and holds up nobody, and a daemon that starts takes up what the last one left.
 
 mod board;
+mod cutoff;
 mod job;
 mod patience;
 mod plan;
+mod proposal;
 pub(crate) mod report;
 mod round;
 mod shape;
@@ -24,7 +26,7 @@ use tokio_util::sync::CancellationToken;
 use tonic::Status;
 use warpwise_proto::v1::{Plan, Sweep, SweepState};
 
-pub(crate) use self::board::Board;
+pub(crate) use self::{board::Board, proposal::propose};
 use self::{job::Job, plan::Schedule};
 use crate::{
     actor::{self, MAILBOX},

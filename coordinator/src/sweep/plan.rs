@@ -13,6 +13,7 @@ use warpwise_proto::{
     v1::{self, Grid, Plan},
 };
 
+use super::cutoff::Cutoff;
 use crate::lab;
 
 const LONGEST_NAME: usize = 200;
@@ -24,6 +25,7 @@ const MAX_SCENARIO_BYTES: usize = 256 << 20;
 /// Everything that a sweep will time.
 pub(super) struct Schedule {
     pub(super) repeats: u32,
+    pub(super) cutoff: Cutoff,
     pub(super) subjects: Vec<Subject>,
 }
 
@@ -41,7 +43,7 @@ pub(super) struct Subject {
 pub(super) struct Case {
     pub(super) layout: Layout,
     pub(super) link_delay: Duration,
-    flow: Flow,
+    pub(super) flow: Flow,
 }
 
 impl Case {
@@ -77,6 +79,7 @@ impl Schedule {
             seed: plan.seed,
             schedule: Self {
                 repeats,
+                cutoff: Cutoff::new(plan.cutoff)?,
                 subjects: Vec::new(),
             },
             known: BTreeMap::new(),

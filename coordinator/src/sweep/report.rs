@@ -37,7 +37,7 @@ pub(crate) fn group<'a, K: Ord>(
     groups
 }
 
-/// A trial's time, unless it failed.
+/// A trial's time, unless it failed or was cut off.
 pub(crate) fn wall_s(trial: &Trial) -> Option<f64> {
     let outcome = trial.outcome.as_ref().filter(|_| trial.error.is_empty())?;
     Some(outcome.wall_s)
@@ -60,9 +60,12 @@ fn case(trials: Vec<&Trial>, seq_s: Option<f64>) -> CaseReport {
 }
 
 fn timing(scheme: Scheme, trials: &[&Trial], seq_s: Option<f64>) -> Timing {
-    let mut times: Vec<f64> = trials.iter().filter_map(|trial| wall_s(trial)).collect();
+    let mut times: Vec<f64> = trials
+        .iter()
+        .filter_map(|t| t.censored_s.or(wall_s(t)))
+        .collect();
     times.sort_by(f64::total_cmp);
-    let done = times.len();
+    let (done, skipped) = (times.len(), trials.iter().filter(|t| t.skipped).count());
     let median = (done > 0).then(|| times[(done - 1) / 2].midpoint(times[done / 2]));
     Timing {
         scheme: scheme.into(),
@@ -71,7 +74,9 @@ fn timing(scheme: Scheme, trials: &[&Trial], seq_s: Option<f64>) -> Timing {
             .map(|(seq_s, wall_s)| seq_s / wall_s)
             .filter(|speedup| speedup.is_finite()),
         trials_done: done as u32,
-        trials_failed: (trials.len() - done) as u32,
+        trials_censored: trials.iter().filter(|t| t.censored_s.is_some()).count() as u32,
+        trials_failed: (trials.len() - done - skipped) as u32,
+        trials_skipped: skipped as u32,
     }
 }
 

@@ -4,9 +4,13 @@
 //! the outer loop, so that a machine's slow drift falls on every scheme alike. A trial is stored
 //! only once it has run undisturbed, so whatever is not in the store is simply still to do.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
-use tokio::{sync::Mutex, task::JoinSet, time::timeout};
+use tokio::{
+    sync::Mutex,
+    task::JoinSet,
+    time::{Instant, timeout},
+};
 use tonic::Status;
 use warpwise_kernel::{Configuration, Placement, Scenario, Scheme, Simulation};
 use warpwise_proto::{
@@ -15,9 +19,11 @@ use warpwise_proto::{
 };
 
 use super::{
+    cutoff::{Cutoff, Hopeless, Leaders, Limit},
     job::Job,
     patience::{self, POLL, Patience},
     plan::{Case, Schedule, Subject},
+    report::wall_s,
     shape::Shape,
     survey::{self, Shapes, Survey},
 };
@@ -40,6 +46,10 @@ struct Track {
     first_case: u32,
     /// The trials from before this coordinator started, by repeat, place of the case and scheme.
     stored: BTreeMap<(u32, Option<usize>, v1::Scheme), Digest>,
+    /// The times of those that were sound, by repeat and place.
+    times: Vec<(u32, Option<usize>, f64)>,
+    cutoff: Cutoff,
+    hopeless: Arc<Hopeless>,
     shapes: Shapes,
     survey: Mutex<Option<Arc<Survey>>>,
 }
@@ -58,6 +68,9 @@ pub(super) async fn time_all(
             subject,
             first_case,
             stored: BTreeMap::new(),
+            times: Vec::new(),
+            cutoff: schedule.cutoff,
+            hopeless: Arc::default(),
             shapes: Shapes::new(),
             survey: Mutex::default(),
         });
@@ -68,6 +81,8 @@ pub(super) async fn time_all(
         let place = (trial.case_index).map(|index| (index - track.first_case) as usize);
         let scheme = trial.configuration.unwrap_or_default().scheme();
         (track.stored).insert((trial.repeat, place, scheme), digest(&trial));
+        (track.times).extend(wall_s(&trial).map(|wall_s| (trial.repeat, place, wall_s)));
+        track.hopeless.note(&trial);
         if !trial.hardware.is_empty() {
             track.shapes.insert(place, Shape::of(&trial.hardware));
         }
@@ -116,7 +131,13 @@ impl Track {
 
         let seed = self.subject.scenario.seed.wrapping_add(repeat.into());
         let scenario = self.subject.scenario.clone().seed(seed);
+        let leaders = Leaders::new(self.cutoff);
+        for &(_, place, wall_s) in self.times.iter().filter(|time| time.0 == repeat) {
+            leaders.note(place, wall_s, Duration::ZERO);
+        }
         let round = Arc::new(Round {
+            leaders,
+            hopeless: Arc::clone(&self.hopeless),
             loaded: self.load(&job, &scenario).await?,
             template: Trial {
                 sweep_id: job.id,
@@ -176,6 +197,8 @@ struct Round {
     template: Trial,
     first_case: u32,
     loaded: Loaded,
+    leaders: Leaders,
+    hopeless: Arc<Hopeless>,
 }
 
 impl Round {
@@ -197,6 +220,7 @@ impl Round {
         match (&self.loaded, oracle.transpose()) {
             (Err(status), _) => trial.error = status.message().to_owned(),
             (_, Err(cause)) => trial.error = format!("not run, because `seq` failed: {cause}"),
+            _ if self.hopeless.includes(&trial) => trial.skipped = true,
             (Ok((simulation, survey)), Ok(expected)) => {
                 let (shape, features) = survey.of(place);
                 trial.features = advice::named(features);
@@ -210,7 +234,8 @@ impl Round {
                     records: false,
                     team: &[],
                 };
-                self.time(order, shape, &mut trial).await?;
+                let limit = self.leaders.limit(place);
+                let waited = self.time(order, shape, limit, &mut trial).await?;
                 if let (Ok(digest), Some(expected)) = (digest(&trial), expected)
                     && digest != expected
                 {
@@ -219,11 +244,15 @@ impl Round {
                          model uses no clock, hash-map order or state outside its objects"
                     );
                 }
+                if let Some(wall_s) = wall_s(&trial) {
+                    self.leaders.note(place, wall_s, waited);
+                }
             }
         }
         if !trial.error.is_empty() {
             tracing::warn!(sweep = self.job.id, %scheme, "a trial failed: {}", trial.error);
         }
+        self.hopeless.note(&trial);
         let (digest, sound) = (digest(&trial), trial.error.is_empty());
         self.job.write(move |db| db.add_trial(&trial)).await?;
         crate::metrics::trial(sound);
@@ -231,8 +260,14 @@ impl Round {
     }
 
     /// Runs `order` on a team of `shape`, and again from its start until no fault disturbs it.
-    /// Whatever else goes wrong with the run fails the trial.
-    async fn time(&self, order: Order<'_>, shape: &Shape, trial: &mut Trial) -> Result<(), Status> {
+    /// Whatever else goes wrong with the run fails the trial. Gives the time that it waited for the run.
+    async fn time(
+        &self,
+        order: Order<'_>,
+        shape: &Shape,
+        limit: Option<Limit>,
+        trial: &mut Trial,
+    ) -> Result<Duration, Status> {
         let lab = &self.job.lab;
         let mut patience = Patience::new(&self.job);
         loop {
@@ -241,16 +276,16 @@ impl Round {
             let is_fit = || team.iter().all(|member| member.has(model));
             let seemed_fit = is_fit();
             trial.hardware = patience::hardware(&team);
-            match undisturbed(
-                lab,
-                Order {
-                    team: &team,
-                    ..order
-                },
-            )
-            .await
-            {
-                Ok(outcome) => trial.outcome = Some(outcome),
+            let order = Order {
+                team: &team,
+                ..order
+            };
+            match undisturbed(lab, order, limit).await {
+                Ok(Some((outcome, waited))) => {
+                    trial.outcome = Some(outcome);
+                    return Ok(waited);
+                }
+                Ok(None) => trial.censored_s = limit.map(|limit| limit.wall_s),
                 Err(status) if convert::is_loss(&status) => {
                     // The other workers get a moment to end their shares.
                     lab.membership.roll_call().await?;
@@ -261,7 +296,7 @@ impl Round {
                 Err(_) if seemed_fit && !is_fit() => continue,
                 Err(status) => trial.error = status.message().to_owned(),
             }
-            return Ok(());
+            return Ok(Duration::ZERO);
         }
     }
 
@@ -274,22 +309,44 @@ impl Round {
     }
 }
 
-/// Runs `order`. A worker that misses a roll call counts as lost, although the run might outlast
+/// Runs `order`, and gives `None` if it is cut off. A worker that misses a roll call counts as lost, although the run might outlast
 /// the freeze: its time would hold the pause.
-async fn undisturbed(lab: &Lab, order: Order<'_>) -> Result<Outcome, Status> {
+async fn undisturbed(
+    lab: &Lab,
+    order: Order<'_>,
+    limit: Option<Limit>,
+) -> Result<Option<(Outcome, Duration)>, Status> {
+    let silent =
+        |member: &Member| convert::lost(format!("worker `{}` did not answer", member.info.name));
     let silence = async {
         loop {
             let present = lab.membership.roll_call().await?;
             let absent = |member: &&Arc<Member>| present.iter().all(|other| other.id != member.id);
             if let Some(member) = order.team.iter().find(absent) {
-                let name = &member.info.name;
-                return Err(convert::lost(format!("worker `{name}` did not answer")));
+                return Err(silent(member));
             }
         }
     };
+    let attempt = async {
+        let mut run = Run::prepare(order).await?;
+        let (start, wait) = (
+            Instant::now(),
+            limit.map_or(Duration::MAX, |limit| limit.wait),
+        );
+        if let Ok(outcome) = timeout(wait, run.finish()).await {
+            return Ok(Some((outcome?, start.elapsed())));
+        }
+        run.abort().await;
+        for member in order.team {
+            if !member.answers().await {
+                return Err(silent(member));
+            }
+        }
+        Ok(None)
+    };
     tokio::select! {
         biased;
-        outcome = async { Run::prepare(order).await?.finish().await } => outcome,
+        outcome = attempt => outcome,
         lost = silence => lost,
     }
 }

@@ -38,7 +38,8 @@ struct Daemon {
 
 impl Daemon {
     async fn start(folder: &TempDir) -> Self {
-        let options = Options::new(Data::Exclusive(folder.path().to_owned()));
+        let mut options = Options::new(Data::Exclusive(folder.path().to_owned()));
+        options.corpus = false;
         let coordinator = Coordinator::start(warpwise_models::catalog(), options).await;
         let coordinator = coordinator.unwrap();
         let client = Client::connect(&coordinator.address().to_string()).await;

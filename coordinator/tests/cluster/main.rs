@@ -2,6 +2,7 @@
 
 mod builds;
 mod faults;
+mod learning;
 mod limits;
 mod machines;
 mod membership;

@@ -31,9 +31,10 @@ impl Rig {
     }
 
     pub async fn on(data: Data, workers: usize) -> Self {
-        let coordinator = Coordinator::start(catalog(), Options::new(data))
-            .await
-            .unwrap();
+        // Training on the corpus takes far longer than these tests' own cases do.
+        let mut options = Options::new(data);
+        options.corpus = false;
+        let coordinator = Coordinator::start(catalog(), options).await.unwrap();
         let client = Client::connect(&coordinator.address().to_string()).await;
         let mut rig = Self {
             coordinator,

@@ -24,8 +24,7 @@ pub async fn recommend(
             threads,
             ..v1::Layout::default()
         }),
-        link_delay_s: 0.0,
-        placement_table: Vec::new(),
+        ..v1::RecommendRequest::default()
     };
     Ok(rig.client.advisor().recommend(request).await?.into_inner())
 }

@@ -15,6 +15,8 @@ pub(super) struct Vertex {
     /// Events of one group are expected to cost about the same.
     pub group: usize,
     pub cost: f64,
+    /// Whether it is the first of a window of `buckets`.
+    pub opens_window: bool,
 }
 
 /// Events in the order in which they ran.
@@ -80,6 +82,7 @@ mod tests {
             parent,
             group: 0,
             cost,
+            opens_window: false,
         };
         EventGraph {
             events: events.iter().map(vertex).collect(),

@@ -1,17 +1,22 @@
 //! What a short sequential pilot run shows of a model.
 
 mod graph;
+mod pace;
 mod pilot;
 
 use std::sync::Arc;
 
 use self::graph::EventGraph;
+pub use self::pace::Pace;
 pub(crate) use self::pilot::{Length, pilot};
 use crate::{
     configuration::Layout,
     key::ObjectId,
     placement::{Graph, Partition},
 };
+
+/// About what the kernel's own work on an event costs.
+const OVERHEAD_NS: f64 = 50.0;
 
 /// Measurements of a model that hold for any layout. Times are in seconds.
 #[derive(Clone, Debug)]
@@ -78,9 +83,8 @@ impl Profile {
 
     /// A node for each object, with even load and little of the pilot's traffic between nodes.
     pub(crate) fn cut(&self, nodes: u32) -> Vec<u32> {
-        // The kernel's own work on an event, and some load for objects that the pilot missed.
-        const OVERHEAD_NS: f64 = 50.0;
         let events = self.graph.events();
+        // Some load for the objects that the pilot missed.
         let idle = 0.1 * (self.event_ns + OVERHEAD_NS) * self.events_per_object + 1e-3;
         let mut loads = vec![idle; self.objects as usize];
         for event in events {

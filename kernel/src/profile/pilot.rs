@@ -108,15 +108,17 @@ impl<M: Model> Pilot<M> {
             let index = self.graph.events().len();
             let cost = (ended - began).saturating_sub(overhead).as_nanos().max(1) as f64;
             let group = self.group(id, &event);
+            let opens_window = key.time >= self.window_end;
             self.graph.push(Vertex {
                 sender: key.sender(),
                 target: id,
                 parent,
                 group,
                 cost,
+                opens_window,
             });
             self.now = key.time;
-            if key.time >= self.window_end {
+            if opens_window {
                 self.window_end = key.time.saturating_add(self.walk.handler.rules.lookahead);
                 self.windows += 1;
             }

@@ -130,6 +130,7 @@ mod tests {
     #[test]
     fn hidden_state_fails_the_check_at_its_first_object_and_event() {
         let session = Session {
+            no_corpus: true,
             catalog: Catalog::new().with::<Leaky>(),
             format: Format::Json,
             logging: Default::default(),

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 use tokio::runtime::Builder;
-use warpwise_coordinator::{Coordinator, Data, Options};
+use warpwise_coordinator::{Coordinator, Data};
 use warpwise_proto::Role;
 
 use crate::cli::error::Error;
@@ -25,7 +25,7 @@ pub struct Args {
 
 pub fn run(session: &Session, args: Args) -> Result<(), Error> {
     session.logging.start();
-    let mut options = Options::new(Data::Exclusive(session.data_folder()?));
+    let mut options = session.options(Data::Exclusive(session.data_folder()?));
     options.listen = args.listen;
     options.security = session.security(args.insecure)?;
     block_on(&mut Builder::new_multi_thread(), async {

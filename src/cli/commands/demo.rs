@@ -31,6 +31,7 @@ pub fn run(session: &Session) -> Result<(), Error> {
         logging: session.logging,
         coordinator: None,
         credentials: None,
+        no_corpus: session.no_corpus,
         handler_timeout_s: session.handler_timeout_s,
         data: Some(folder.path().to_owned()),
     };
@@ -148,8 +149,8 @@ fn plan() -> Plan {
     Plan {
         name: "demo".into(),
         repeats: Some(1),
-        seed: None,
         grids,
+        ..Plan::default()
     }
 }
 

@@ -1,5 +1,6 @@
 //! The commands, a file each.
 
+mod calibrate;
 mod check;
 mod coordinator;
 mod credentials;
@@ -50,6 +51,8 @@ pub enum Command {
     /// Time cases under every scheme and train a network on the times
     #[command(subcommand)]
     Sweep(sweep::Command),
+    /// Time the cases that the network would learn most from and retrain, until a budget is spent
+    Calibrate(calibrate::Args),
     /// Inspect, train and choose among the networks
     #[command(subcommand)]
     Registry(registry::Command),
@@ -71,6 +74,7 @@ impl Command {
             Self::Worker(args) => worker::run(session, args),
             Self::Status => status::run(session),
             Self::Sweep(command) => sweep::run(session, command),
+            Self::Calibrate(args) => calibrate::run(session, args),
             Self::Registry(command) => registry::run(session, command),
         }
     }

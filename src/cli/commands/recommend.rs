@@ -1,13 +1,17 @@
 //! `warpwise recommend`
 
 use serde_json::{Value, json};
+use warpwise_kernel::Flow;
 use warpwise_proto::v1::recommend_request::Question;
-use warpwise_proto::v1::{Choice, RecommendRequest, Recommendation, Scheme};
+use warpwise_proto::v1::{Choice, MeasuredCase, RecommendRequest, Recommendation, Scheme};
 
 use crate::cli::error::Error;
 use crate::cli::flags::{LayoutFlags, ScenarioFlags};
-use crate::cli::output::{Columns, two_decimals};
+use crate::cli::output::{Columns, four_digits, two_decimals};
 use crate::cli::session::{Needs, Session};
+
+/// The network does not learn how far below this a speedup is.
+const HOPELESS: f64 = 0.5;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -25,6 +29,7 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
         layout: Some(layout),
         placement_table,
         link_delay_s: args.layout.link_delay_s,
+        flow: None,
     };
     let answer = session.with_cluster(Needs::advice(layout.workers), async |client| {
         Ok(client.advisor().recommend(request).await?.into_inner())
@@ -39,15 +44,34 @@ pub fn to_json(answer: &Recommendation) -> Value {
             "workers": choice.workers,
             "threads": choice.threads,
             "placement": choice.placement().name(),
+            "nrisk": choice.flow.map(|flow| flow.nrisk),
+            "nopt": choice.flow.map(|flow| flow.nopt),
+            "ngvt": choice.flow.map(|flow| flow.ngvt),
             "expected_speedup": choice.expected_speedup,
         })
     };
     let mut json = choice(&answer.best.unwrap_or_default());
     json["probabilities"] = json!(answer.probabilities);
     json["familiar"] = answer.familiar.into();
+    json["unfamiliar"] = json!(answer.unfamiliar);
     json["network_version"] = answer.network_version.into();
     json["alternatives"] = answer.alternatives.iter().map(choice).collect();
+    json["nearest"] = answer.nearest.iter().map(measured_json).collect();
     json
+}
+
+fn measured_json(case: &MeasuredCase) -> Value {
+    json!({
+        "model": case.model,
+        "set": case.set,
+        "workers": case.workers,
+        "threads": case.threads,
+        "placement": case.placement,
+        "link_delay_s": case.link_delay_s,
+        "fastest": case.fastest().map(Scheme::name).collect::<Value>(),
+        "speedups": case.speedups,
+        "distance": case.distance,
+    })
 }
 
 /// The pick on one line, as the flags that run it.
@@ -69,25 +93,66 @@ pub fn headline(answer: &Recommendation) -> String {
 fn to_text(answer: &Recommendation) -> String {
     let mut ranking = Columns::with_header(&["configuration", "expected speedup"]);
     for choice in answer.best.iter().chain(&answer.alternatives) {
-        ranking.field(&flags(choice), two_decimals(choice.expected_speedup));
+        match choice.expected_speedup {
+            Some(..HOPELESS) => ranking.field(&flags(choice), format!("below {HOPELESS}")),
+            speedup => ranking.field(&flags(choice), two_decimals(speedup)),
+        }
     }
     let chances = answer.probabilities.iter();
     let chances: Vec<_> = chances
         .map(|(name, p)| format!("{name} {:.0}%", p * 100.0))
         .collect();
     let (headline, chances) = (headline(answer), chances.join(", "));
-    format!("{headline}\n\n{ranking}\nchance of being the fastest scheme: {chances}")
+    let mut nearest = Columns::with_header(&[
+        "distance",
+        "layout",
+        "fastest",
+        "speedup",
+        "nearest measured case",
+    ]);
+    for case in &answer.nearest {
+        let fastest: Vec<_> = case.fastest().map(Scheme::name).collect();
+        let speedup = fastest.first().and_then(|&name| case.speedups.get(name));
+        let mut layout = format!("{}x{} {}", case.workers, case.threads, case.placement);
+        if case.link_delay_s > 0.0 {
+            layout += &format!(", {} ms", four_digits(case.link_delay_s * 1e3));
+        }
+        nearest.row([
+            two_decimals(Some(case.distance)),
+            layout,
+            fastest.join(" "),
+            two_decimals(speedup.copied()),
+            format!("{} {}", case.model, case.set),
+        ]);
+    }
+    let advice = "\n`warpwise calibrate` or a sweep of such cases would teach it.";
+    let doubt = match (answer.familiar, answer.unfamiliar.join(", ")) {
+        (true, _) => String::new(),
+        (false, features) if features.is_empty() => format!("No measured case is near.{advice}"),
+        (false, features) => format!("Outside the range of its training: {features}.{advice}"),
+    };
+    format!(
+        "{headline}\n\n{ranking}\nchance of being the fastest scheme: {chances}\n\n{nearest}\n{doubt}"
+    )
 }
 
 fn flags(choice: &Choice) -> String {
-    match choice.scheme() {
-        Scheme::Seq => "--scheme seq".into(),
-        scheme => format!(
-            "--scheme {} --workers {} --threads {} --placement {}",
-            scheme.name(),
-            choice.workers,
-            choice.threads,
-            choice.placement().name()
-        ),
+    if choice.scheme() == Scheme::Seq {
+        return "--scheme seq".into();
     }
+    let mut flags = format!(
+        "--scheme {} --workers {} --threads {} --placement {}",
+        choice.scheme().name(),
+        choice.workers,
+        choice.threads,
+        choice.placement().name()
+    );
+    let flow = Flow::from(choice.flow.unwrap_or_default());
+    if flow != Flow::default() {
+        flags += &format!(
+            " --nrisk {} --nopt {} --ngvt {}",
+            flow.nrisk, flow.nopt, flow.ngvt
+        );
+    }
+    flags
 }

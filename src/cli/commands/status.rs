@@ -29,6 +29,7 @@ pub fn run(session: &Session) -> Result<(), Error> {
         }
     }
     match status.network_version {
+        Some(0) => fields.field("network", "version 0, the starter"),
         Some(version) => fields.field("network", format!("version {version}")),
         None => fields.field("network", "none; `warpwise sweep run` trains one"),
     }

@@ -26,7 +26,7 @@ const CASE_KEYS: [&str; 10] = [
 /// Reads a plan file, with the input files that it names.
 pub fn read(catalog: &Catalog, path: &Path) -> Result<Plan, Error> {
     let document = Document::read(path)?;
-    let top = document.top(&["name", "repeats", "seed", "case"])?;
+    let top = document.top(&["name", "repeats", "seed", "cutoff", "case"])?;
     let file_stem = path.file_stem().unwrap_or_default().to_string_lossy();
     let name = top.get("name").map(Entry::text).transpose()?;
     let cases = top.require("case", "a `[[case]]` table with a `model`")?;
@@ -35,6 +35,7 @@ pub fn read(catalog: &Catalog, path: &Path) -> Result<Plan, Error> {
         name: name.unwrap_or_else(|| file_stem.into()),
         repeats: top.optional("repeats", values::positive)?,
         seed: top.optional("seed", values::seed)?,
+        cutoff: top.optional("cutoff", values::cutoff)?,
         grids: cases
             .items()?
             .into_iter()

@@ -4,17 +4,14 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use serde_json::{Map, Value, json};
+use warpwise_advisor::TABLE_FORMAT;
 use warpwise_kernel::input::csv_cell;
 use warpwise_proto::v1::{ListSweepsRequest, ListTrialsRequest, Trial};
 
-use super::report;
 use crate::cli::error::Error;
 use crate::cli::files::Destination;
 use crate::cli::output::timestamp;
 use crate::cli::session::{Needs, Session};
-
-/// The version of the layout of columns.
-const FORMAT: u32 = 1;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -92,10 +89,9 @@ fn row(trial: &Trial, names: &BTreeMap<u64, String>) -> Map<String, Value> {
     let flow = configuration.flow.unwrap_or_default();
     let outcome = trial.outcome.as_ref();
     let stats = outcome.and_then(|outcome| outcome.stats);
-    let cpus: Vec<&str> = trial.hardware.iter().map(|h| h.cpu.as_str()).collect();
     let machines: Vec<&str> = trial.hardware.iter().map(|h| h.machine.as_str()).collect();
     let cells = [
-        ("format", json!(FORMAT)),
+        ("format", json!(TABLE_FORMAT)),
         ("trial", json!(trial.id)),
         ("sweep", json!(trial.sweep_id)),
         ("sweep_name", json!(names.get(&trial.sweep_id))),
@@ -103,7 +99,7 @@ fn row(trial: &Trial, names: &BTreeMap<u64, String>) -> Map<String, Value> {
         ("case", json!(trial.case_index)),
         ("repeat", json!(trial.repeat)),
         ("model", json!(scenario.model)),
-        ("set", json!(report::settings(&scenario))),
+        ("set", json!(scenario.words())),
         ("end", json!(scenario.end)),
         ("seed", json!(scenario.seed)),
         ("scheme", json!(configuration.scheme().name())),
@@ -114,7 +110,12 @@ fn row(trial: &Trial, names: &BTreeMap<u64, String>) -> Map<String, Value> {
         ("nrisk", json!(flow.nrisk)),
         ("nopt", json!(flow.nopt)),
         ("ngvt", json!(flow.ngvt)),
-        ("wall_s", json!(outcome.map(|outcome| outcome.wall_s))),
+        (
+            "wall_s",
+            json!(outcome.map(|outcome| outcome.wall_s).or(trial.censored_s)),
+        ),
+        ("censored", json!(u8::from(trial.censored_s.is_some()))),
+        ("skipped", json!(u8::from(trial.skipped))),
         ("digest", json!(outcome.map(|outcome| &outcome.digest))),
         ("committed", json!(stats.map(|stats| stats.committed))),
         ("processed", json!(stats.map(|stats| stats.processed))),
@@ -122,7 +123,7 @@ fn row(trial: &Trial, names: &BTreeMap<u64, String>) -> Map<String, Value> {
         ("antimessages", json!(stats.map(|stats| stats.antimessages))),
         ("gvt_rounds", json!(stats.map(|stats| stats.gvt_rounds))),
         ("error", json!(trial.error)),
-        ("cpus", json!(cpus.join(" | "))),
+        ("cpus", json!(trial.cpus())),
         ("machines", json!(machines.join(" | "))),
         ("version", json!(trial.version)),
         ("ended", json!(timestamp(trial.ended_unix_s))),

@@ -2,6 +2,7 @@
 
 mod export;
 mod follow;
+mod next;
 pub mod report;
 
 use std::path::{Path, PathBuf};
@@ -12,6 +13,7 @@ use warpwise_proto::Client;
 use warpwise_proto::v1::{ListSweepsRequest, Sweep, SweepId, SweepReport, SweepState};
 
 use self::follow::follow;
+pub use self::next::Pool;
 use crate::cli::error::Error;
 use crate::cli::files::plan;
 use crate::cli::output::{Columns, note, timestamp};
@@ -38,6 +40,8 @@ pub enum Command {
         #[command(flatten)]
         watching: Watching,
     },
+    /// Plan the cases that the network would learn most from
+    Next(next::Args),
     /// List the sweeps
     List,
     /// Show a sweep's speedups so far
@@ -69,6 +73,7 @@ pub fn run(session: &Session, command: Command) -> Result<(), Error> {
             watching,
         } => start(session, &plan, detach, &watching),
         Command::Watch { id, watching } => attach(session, id, &watching),
+        Command::Next(args) => next::run(session, args),
         Command::List => list(session),
         Command::Show { id } => {
             let report = session.with_cluster(Needs::Registry, async |client| {
@@ -121,10 +126,7 @@ fn start(session: &Session, path: &Path, detach: bool, watching: &Watching) -> R
         follow(client, &sweep, watching.reconnect_timeout).await
     });
     if let (Err(Error::Interrupted), Some(id)) = (&result, started) {
-        note(match session.coordinator {
-            Some(_) => left_running(id),
-            None => format!("sweep {id} was cancelled; its finished trials are kept"),
-        });
+        note(after_interrupt(session, id));
     }
     conclude(session, &result?)
 }
@@ -141,12 +143,16 @@ fn attach(session: &Session, id: u64, watching: &Watching) -> Result<(), Error> 
         follow(client, &sweep, watching.reconnect_timeout).await
     });
     if let Err(Error::Interrupted) = result {
-        note(left_running(id));
+        note(after_interrupt(session, id));
     }
     conclude(session, &result?)
 }
 
-fn left_running(id: u64) -> String {
+/// What has become of a sweep whose command was interrupted.
+pub fn after_interrupt(session: &Session, id: u64) -> String {
+    if session.coordinator.is_none() {
+        return format!("sweep {id} was cancelled; its finished trials are kept");
+    }
     format!(
         "sweep {id} goes on; `warpwise sweep watch {id}` follows it and `warpwise sweep cancel \
          {id}` stops it"

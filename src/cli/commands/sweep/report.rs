@@ -13,7 +13,8 @@ use crate::cli::commands::recommend;
 use crate::cli::output::{Columns, printable, timestamp};
 
 const LEGEND: &str = "\
-Each cell is the median wall time and the speedup over seq; * marks a scenario's fastest.
+Each cell is the median wall time and the speedup over seq; * marks a scenario's fastest,
+and > a scheme that was cut off.
 `theoretical` is the speedup that the critical path allows on any number of cores.";
 
 pub fn headline(sweep: &Sweep) -> String {
@@ -30,6 +31,9 @@ pub fn headline(sweep: &Sweep) -> String {
     }
     if let Some(version) = sweep.network_version {
         line += &format!(", trained network {version}");
+    }
+    if sweep.network_was_worse {
+        line += ", which did worse on held-back cases and was not activated";
     }
     if !sweep.error.is_empty() {
         line += &format!("; {}", sweep.error);
@@ -49,20 +53,12 @@ pub fn to_text(report: &SweepReport) -> String {
     parts.join("\n")
 }
 
-/// A scenario's parameters as `key=value` words.
-pub fn settings(scenario: &Scenario) -> String {
-    let files = scenario.files.iter().map(|(key, file)| (key, &file.name));
-    let all = scenario.settings.iter().chain(files);
-    let words: Vec<String> = all.map(|(key, value)| format!("{key}={value}")).collect();
-    words.join(" ")
-}
-
 pub fn title(scenario: &Scenario) -> String {
     let end = scenario
         .end
         .map(|end| format!("end={end}"))
         .unwrap_or_default();
-    let words = [scenario.model.clone(), settings(scenario), end];
+    let words = [scenario.model.clone(), scenario.words(), end];
     let words: Vec<String> = words.into_iter().filter(|word| !word.is_empty()).collect();
     printable(&words.join(" "))
 }
@@ -114,6 +110,9 @@ fn scenario_text(report: &ScenarioReport) -> String {
 
 fn cell(timing: Option<&Timing>, fastest: Option<f64>) -> String {
     match timing {
+        Some(timing) if 2 * timing.trials_censored > timing.trials_done => {
+            format!(">{:.3}s", timing.wall_s())
+        }
         Some(&Timing {
             wall_s: Some(wall_s),
             speedup,
@@ -137,6 +136,7 @@ pub fn sweep_json(sweep: &Sweep) -> Value {
         "trials_done": sweep.trials_done,
         "trials_failed": sweep.trials_failed,
         "network_version": sweep.network_version,
+        "network_was_worse": sweep.network_was_worse,
         "error": Some(&sweep.error).filter(|error| !error.is_empty()),
         "waiting_for": sweep.waiting_for,
         "created": timestamp(sweep.created_unix_s),
@@ -191,5 +191,7 @@ fn timing_json(timing: &Timing) -> Value {
         "speedup": timing.speedup,
         "trials_done": timing.trials_done,
         "trials_failed": timing.trials_failed,
+        "trials_censored": timing.trials_censored,
+        "trials_skipped": timing.trials_skipped,
     })
 }

@@ -1,0 +1,330 @@
+//! Scores the networks and the baselines on cases that none of them has seen.
+//!
+//! No model-and-parameter point is ever on both sides of a split. Settings are chosen, and the
+//! best fixed scheme named, on the training side alone.
+
+use std::collections::BTreeSet;
+
+use rayon::prelude::*;
+use serde::Serialize;
+use warpwise_kernel::Scheme;
+
+use crate::case::shuffled_points;
+use crate::design::Design;
+use crate::ensemble::{Ensemble, Method, Opinion};
+use crate::{Agreement, Case, Error, Scores, baseline};
+
+/// The points are dealt into this many parts, each of which is the test set of one split.
+pub(crate) const SPLITS: usize = 5;
+const FEWEST_POINTS: usize = 2 * SPLITS;
+/// The paper's numbers of cases for testing, validation and training.
+const PAPER_CASES: [usize; 3] = [100, 60, 240];
+
+const NETWORK: &str = "DBN";
+const FIXED: &str = "best fixed scheme";
+
+/// How some advisors did on the same cases, as means over the splits.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Contest {
+    /// What was tested.
+    pub title: String,
+    /// What each advisor chose from, in the order of the confusion matrices.
+    pub schemes: Vec<Scheme>,
+    /// The best fixed scheme of each split.
+    pub fixed: Vec<Scheme>,
+    /// The network, then the baselines.
+    pub entrants: Vec<Entrant>,
+    /// The mean gap between the network's probabilities and how often they came true.
+    pub calibration_error: f64,
+    /// How far two timings of the cases agree, if they were timed twice.
+    pub agreement: Option<Agreement>,
+}
+
+/// One advisor's part in a [`Contest`].
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Entrant {
+    /// Which advisor.
+    pub name: &'static str,
+    /// Its scores.
+    #[serde(flatten)]
+    pub scores: Scores,
+    /// The share of the best fixed scheme's regret that it avoids, if that has any.
+    pub gap_closed: Option<f64>,
+    /// Its mean regret in each split.
+    pub regrets: Vec<f64>,
+}
+
+/// One split's result.
+struct Heat {
+    fixed: Scheme,
+    scores: Vec<(&'static str, Scores)>,
+    /// Each probability that the network gave, and that scheme's share of the win.
+    forecasts: Vec<(f64, f64)>,
+}
+
+/// The cases to train on and to test on in each split.
+pub(crate) fn splits<'a>(cases: &[&'a Case], seed: u64) -> Result<Vec<[Vec<&'a Case>; 2]>, Error> {
+    let points = shuffled_points(cases, seed);
+    if points.len() < FEWEST_POINTS {
+        return Err(Error::TooFewCases(format!(
+            "{FEWEST_POINTS} scenarios, and there are {}",
+            points.len()
+        )));
+    }
+    let side = |split: usize, test: bool| {
+        let points = points.iter().enumerate();
+        let chosen = points.filter(|(at, _)| (at % SPLITS == split) == test);
+        chosen.flat_map(|(_, cases)| cases).copied().collect()
+    };
+    Ok((0..SPLITS)
+        .map(|k| [side(k, false), side(k, true)])
+        .collect())
+}
+
+/// The product's network on a fifth of the points at a time: first on all their cases, then on
+/// those with a core for every thread and no emulated delay, where `seq` is less often obvious.
+pub fn evaluate_held_back(cases: &[&Case], seed: u64) -> Result<Vec<Contest>, Error> {
+    let splits = splits(cases, seed)?;
+    let rivals = splits
+        .par_iter()
+        .map(|[known, _]| Rivals::train(known, seed));
+    let rivals = rivals.collect::<Result<Vec<_>, _>>()?;
+    let is_plain = |case: &Case| {
+        case.link_delay_s == 0.0 && case.features.get("threads_per_core") <= Some(1.0)
+    };
+    let mut contests = Vec::new();
+    for (title, plain_only) in [
+        ("held-back cases", false),
+        ("those within the cores and with no link delay", true),
+    ] {
+        let mut heats = Vec::new();
+        let mut scored = Vec::new();
+        for (rivals, [_, test]) in rivals.iter().zip(&splits) {
+            let mut test = test.clone();
+            test.retain(|case| !plain_only || is_plain(case));
+            if !test.is_empty() {
+                heats.push(rivals.heat(Scheme::ALL, &test)?);
+                scored.extend(test);
+            }
+        }
+        if !heats.is_empty() {
+            contests.push(Contest::of(title, Scheme::ALL, &scored, &heats));
+        }
+    }
+    Ok(contests)
+}
+
+/// The product's network on each model, trained on the others' part of each split. The mean over
+/// the models comes first.
+pub fn evaluate_unseen_models(cases: &[&Case], seed: u64) -> Result<Vec<Contest>, Error> {
+    let models: BTreeSet<&str> = cases.iter().map(|case| case.model.as_str()).collect();
+    if models.len() < 2 {
+        return Err(Error::TooFewCases("cases of two models".into()));
+    }
+    let (mut contests, mut all) = (Vec::new(), Vec::new());
+    for model in models {
+        let (test, others): (Vec<&Case>, Vec<_>) = cases.iter().partition(|c| c.model == model);
+        let splits = splits(&others, seed)?;
+        let heat = |known: &[&Case]| Rivals::train(known, seed)?.heat(Scheme::ALL, &test);
+        let heats = splits.par_iter().map(|[known, _]| heat(known));
+        let heats = heats.collect::<Result<Vec<_>, _>>()?;
+        contests.push(Contest::of(
+            &format!("{model} left out"),
+            Scheme::ALL,
+            &test,
+            &heats,
+        ));
+        all.extend(heats);
+    }
+    contests.insert(
+        0,
+        Contest::of("each model left out", Scheme::ALL, cases, &all),
+    );
+    Ok(contests)
+}
+
+/// The paper's protocol on five random draws: one network, three schemes, and 240, 60 and 100
+/// cases. First with its 21 inputs, then with all.
+pub fn evaluate_as_the_paper(cases: &[&Case], seed: u64) -> Result<Vec<Contest>, Error> {
+    let schemes = Design::Paper.schemes();
+    let mut cases = cases.to_vec();
+    cases.retain(|case| Design::Paper.learns_from(case));
+    let seeds = (0..SPLITS as u64).map(|split| seed.wrapping_add(split));
+    let draws = seeds.map(|seed| Ok((draw(&cases, seed)?, seed)));
+    let draws = draws.collect::<Result<Vec<_>, Error>>()?;
+    let designs = [
+        (Design::Paper, "the paper's protocol, 21 inputs"),
+        (Design::PaperInFull, "the paper's protocol, full features"),
+    ];
+    let contest = |(design, title)| {
+        let heats = draws.par_iter().map(|([test, validation, known], seed)| {
+            let train = |pretrain| {
+                let seed = *seed;
+                let method = Method {
+                    design,
+                    pretrain,
+                    seed,
+                };
+                Ensemble::single(method, known, validation)
+            };
+            Rivals::new(known, train)?.heat(schemes, test)
+        });
+        let heats = heats.collect::<Result<Vec<_>, _>>()?;
+        Ok(Contest::of(title, schemes, &cases, &heats))
+    };
+    designs.into_iter().map(contest).collect()
+}
+
+/// Whole points until each part is full. What is left of a part's last point goes unused.
+fn draw<'a>(cases: &[&'a Case], seed: u64) -> Result<[Vec<&'a Case>; 3], Error> {
+    let mut points = shuffled_points(cases, seed).into_iter();
+    let parts = PAPER_CASES.map(|size| Vec::from_iter(points.by_ref().flatten().take(size)));
+    if parts[2].len() < PAPER_CASES[2] {
+        return Err(Error::TooFewCases(format!(
+            "over 400 cases in which `btb`, `btw` or `tw` finished, and there are {}",
+            cases.len()
+        )));
+    }
+    Ok(parts)
+}
+
+/// The advisors of one split, which all know the same cases.
+struct Rivals<'a> {
+    known: &'a [&'a Case],
+    network: Ensemble,
+    unpretrained: Ensemble,
+}
+
+impl<'a> Rivals<'a> {
+    /// `train` is told whether to pretrain.
+    fn new(
+        known: &'a [&'a Case],
+        train: impl Fn(bool) -> Result<Ensemble, Error>,
+    ) -> Result<Self, Error> {
+        Ok(Self {
+            known,
+            network: train(true)?,
+            unpretrained: train(false)?,
+        })
+    }
+
+    /// With the product's network, trained as the registry trains it.
+    fn train(known: &'a [&'a Case], seed: u64) -> Result<Self, Error> {
+        Self::new(known, |pretrain| {
+            let method = Method {
+                design: Design::Product,
+                pretrain,
+                seed,
+            };
+            Ok(Ensemble::train(method, known)?.0)
+        })
+    }
+
+    fn heat(&self, schemes: &[Scheme], test: &[&Case]) -> Result<Heat, Error> {
+        let score =
+            |opinions: &[Opinion]| Scores::of(schemes, &baseline::picks(schemes, test, opinions));
+        let rows = self.network.rows(test);
+        let opinions = self.network.ask(&rows)?;
+        let mut forecasts = Vec::new();
+        for (case, opinion) in test.iter().zip(&opinions) {
+            let winners = case.label.winners(schemes);
+            let share = |scheme| f64::from(winners.contains(&scheme)) / winners.len() as f64;
+            let timed = |scheme| schemes.contains(&scheme) && case.label.median_s(scheme).is_some();
+            let estimates = opinion.among(timed).0;
+            forecasts.extend(estimates.iter().map(|e| (e.probability, share(e.scheme))));
+        }
+        let habit = baseline::best_fixed(schemes, self.known);
+        let neighbours = baseline::nearest(self.network.design, self.known, test);
+        let scores = vec![
+            (NETWORK, score(&opinions)),
+            ("without pretraining", score(&self.unpretrained.ask(&rows)?)),
+            ("nearest neighbours", score(&neighbours)),
+            (
+                FIXED,
+                Scores::of(schemes, &baseline::always(schemes, habit, test)),
+            ),
+        ];
+        Ok(Heat {
+            fixed: habit[0],
+            scores,
+            forecasts,
+        })
+    }
+}
+
+impl Contest {
+    fn of(title: &str, schemes: &[Scheme], cases: &[&Case], heats: &[Heat]) -> Self {
+        let scores = |place: usize| heats.iter().map(move |heat| &heat.scores[place].1);
+        let names = heats[0].scores.iter().map(|(name, _)| *name);
+        let fixed = names.clone().position(|name| name == FIXED);
+        let gap = fixed.map(|place| Scores::mean(scores(place)).mean_regret);
+        let entrant = |(place, name)| {
+            let mean = Scores::mean(scores(place));
+            Entrant {
+                name,
+                gap_closed: (gap.filter(|&gap| gap > 0.0)).map(|gap| 1.0 - mean.mean_regret / gap),
+                regrets: scores(place).map(|scores| scores.mean_regret).collect(),
+                scores: mean,
+            }
+        };
+        Self {
+            title: title.to_owned(),
+            schemes: schemes.to_vec(),
+            fixed: heats.iter().map(|heat| heat.fixed).collect(),
+            entrants: names.enumerate().map(entrant).collect(),
+            calibration_error: calibration_error(heats.iter().flat_map(|heat| &heat.forecasts)),
+            agreement: Agreement::of(schemes, cases),
+        }
+    }
+
+    /// The baselines with less regret than the network.
+    pub fn better_than_the_network(&self) -> impl Iterator<Item = &Entrant> {
+        let regret = self.entrants[0].scores.mean_regret;
+        (self.entrants.iter()).filter(move |entrant| entrant.scores.mean_regret < regret)
+    }
+}
+
+/// The expected calibration error over ten bins.
+fn calibration_error<'a>(forecasts: impl Iterator<Item = &'a (f64, f64)>) -> f64 {
+    let (mut gaps, mut count) = ([0.0; 10], 0.0);
+    for (probability, share) in forecasts {
+        gaps[((probability * 10.0) as usize).min(9)] += probability - share;
+        count += 1.0;
+    }
+    gaps.iter().map(|gap| gap.abs()).sum::<f64>() / f64::max(count, 1.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::corpus;
+
+    #[test]
+    fn no_point_is_on_two_sides_and_the_papers_parts_have_its_sizes() {
+        let cases: Vec<_> = corpus().iter().collect();
+        let apart = |parts: &[Vec<&Case>]| {
+            let points =
+                |cases: &[&Case]| BTreeSet::from_iter(cases.iter().map(|c| c.point())).len();
+            parts.iter().map(|part| points(part)).sum::<usize>() == points(&parts.concat())
+        };
+        let splits = splits(&cases, 3).unwrap();
+        assert!(splits.iter().all(|sides| apart(sides)));
+        assert_eq!(
+            splits.iter().map(|[_, test]| test.len()).sum::<usize>(),
+            cases.len()
+        );
+        let parts = draw(&cases, 3).unwrap();
+        assert!(apart(&parts));
+        assert_eq!(parts.map(|part| part.len()), [100, 60, 240]);
+    }
+
+    #[test]
+    fn calibration_error_follows_a_worked_case() {
+        // Four forecasts of 0.75 of which two came true, and four of 0.25 of which one did.
+        let high = [1.0, 1.0, 0.0, 0.0].map(|share| (0.75, share));
+        let low = [1.0, 0.0, 0.0, 0.0].map(|share| (0.25, share));
+        assert_eq!(calibration_error(high.iter().chain(&low)), 0.125);
+    }
+}

@@ -1,0 +1,199 @@
+//! Finds the cases that the active network would learn most from, as a plan that times them.
+
+use std::{
+    collections::{BTreeMap, btree_map::Entry},
+    hash::{DefaultHasher, Hash, Hasher},
+    sync::Arc,
+    time::Duration,
+};
+
+use prost::Message;
+use tonic::Status;
+use warpwise_advisor::{Fixed, corpus};
+use warpwise_kernel::{Flow, Scenario};
+use warpwise_proto::{
+    convert::invalid,
+    v1::{self, FileAxis, Grid, Plan, Proposal, ProposeRequest, Reason, SettingAxis},
+};
+
+use super::plan::{Case, Schedule};
+use crate::{
+    actor,
+    advice::{self, Study, Versioned},
+    lab::Lab,
+    lessons,
+};
+
+const DEFAULT_CASES: u32 = 16;
+const MOST_CASES: u32 = 1000;
+/// Each scenario takes a pilot run, so only a sample of the pool is looked at.
+const FEWEST_SCENARIOS: usize = 24;
+/// Two timings of a case show its noise.
+const REPEATS: u32 = 2;
+const CUTOFF: f64 = 3.0;
+
+type Pool = Vec<(Scenario, Vec<Case>)>;
+
+pub(crate) async fn propose(lab: &Lab, request: ProposeRequest) -> Result<Proposal, Status> {
+    let count = request.cases.unwrap_or(DEFAULT_CASES);
+    if !(1..=MOST_CASES).contains(&count) {
+        return Err(invalid(format!(
+            "`cases` is {count}: give 1 to {MOST_CASES}"
+        )));
+    }
+    let network = Versioned::active(&lab.store).await?;
+    let (lessons, trials) = lessons::gather(&lab.store).await?;
+    let seed = request.seed.unwrap_or(trials as u64);
+    let sample = FEWEST_SCENARIOS.max(count as usize * 3 / 2);
+    let pool = match request.pool.clone() {
+        Some(plan) => planned(lab, plan, sample, seed).await?,
+        None => known(lab, network.advisor.flows(), sample, seed).await?,
+    };
+
+    let (mut cases, mut questions, mut failure) = (Vec::new(), Vec::new(), None);
+    for (scenario, layouts) in &pool {
+        let mut clusters = Vec::new();
+        for case in layouts {
+            let team = lab.membership.team(case.layout.workers as usize).await?;
+            clusters.push(lab.cluster(&team, case.link_delay).await?);
+        }
+        let _untimed = lab.floor.share().await;
+        let study = async { Study::of(lab.load(scenario.clone()).await?).await };
+        // A scenario that fails here would only fail its trials.
+        let Ok(study) = study.await.map_err(|status| failure = Some(status)) else {
+            continue;
+        };
+        let mut measured = BTreeMap::new();
+        for (case, cluster) in layouts.iter().zip(clusters) {
+            let site = (&case.layout, case.link_delay);
+            if let Entry::Vacant(unmeasured) = measured.entry(site) {
+                unmeasured.insert(study.features(&cluster, &case.layout).await?);
+            }
+            questions.push((measured[&site].clone(), case.flow));
+            cases.push((scenario, case));
+        }
+    }
+    if let Some(failure) = failure.filter(|_| cases.is_empty()) {
+        return Err(failure);
+    }
+    let advisor = Arc::clone(&network.advisor);
+    let propose = move || {
+        advisor
+            .propose(&lessons.all(), &questions, count as usize)
+            .map_err(advice::status)
+    };
+    let chosen = actor::compute(propose).await?;
+
+    let given = request.pool.unwrap_or_default();
+    let grids = chosen.iter().map(|proposal| grid(cases[proposal.index]));
+    let reasons = chosen.iter().map(|proposal| Reason {
+        doubt: proposal.doubt,
+        distance: proposal.distance,
+    });
+    Ok(Proposal {
+        plan: Some(Plan {
+            name: "proposed".to_owned(),
+            repeats: given.repeats.or(Some(REPEATS)),
+            seed: given.seed,
+            cutoff: given.cutoff.or(Some(CUTOFF)),
+            grids: grids.collect(),
+        }),
+        reasons: reasons.collect(),
+        network_version: network.version,
+    })
+}
+
+/// A sample of the scenarios of a user's plan, with their cases.
+async fn planned(lab: &Lab, plan: Plan, sample: usize, seed: u64) -> Result<Pool, Status> {
+    let catalog = Arc::clone(&lab.catalog);
+    let schedule = actor::compute(move || Schedule::new(&plan, &catalog)).await?;
+    let subjects = schedule.subjects.into_iter();
+    let mut pool: Pool = subjects
+        .map(|s| (s.scenario, Vec::from_iter(s.cases)))
+        .collect();
+    pool.sort_by_cached_key(|(scenario, _)| lot(&scenario.clone().into(), seed));
+    pool.truncate(sample);
+    Ok(pool)
+}
+
+/// A sample of this lab's scenarios and of the corpus's, on every layout that the workers offer.
+async fn known(lab: &Lab, flows: &[Flow], sample: usize, seed: u64) -> Result<Pool, Status> {
+    let trials = lab.store.ask(|db| db.trials(None)).await?.into_iter();
+    // The content of a file is not kept with its trials.
+    let swept = trials.filter_map(|trial| trial.scenario.filter(|s| s.files.is_empty()));
+    let mut own: Vec<_> = swept.collect();
+    let is_new = |&model: &&str| {
+        own.iter().all(|s| s.model != model) && corpus().iter().all(|case| case.model != model)
+    };
+    let unswept = lab.catalog.names().filter(is_new);
+    let unswept: Vec<v1::Scenario> = unswept.map(|model| Scenario::new(model).into()).collect();
+    own.extend(unswept);
+    let bundled = corpus().iter().map(|case| v1::Scenario {
+        model: case.model.clone(),
+        end: case.end,
+        settings: (case.set.split(' ').filter_map(|word| word.split_once('=')))
+            .map(|(key, value)| (key.to_owned(), value.to_owned()))
+            .collect(),
+        ..v1::Scenario::default()
+    });
+    let draw = |scenarios: Vec<v1::Scenario>| {
+        let usable = |s: &v1::Scenario| lab.catalog.names().any(|model| model == s.model);
+        let unseeded =
+            (scenarios.into_iter().filter(usable)).map(|s| v1::Scenario { seed: None, ..s });
+        BTreeMap::from_iter(unseeded.map(|scenario| (lot(&scenario, seed), scenario)))
+    };
+    let (own, bundled) = (draw(own), draw(bundled.collect()));
+    let share = (sample / 2).max(sample.saturating_sub(bundled.len()));
+    let mut scenarios: BTreeMap<_, _> = own.into_iter().take(share).collect();
+    scenarios.extend(bundled.into_iter().take(sample - scenarios.len()));
+
+    lab.membership.team(1).await?;
+    let team = lab.membership.list().await?;
+    let cluster = lab.cluster(&team, Duration::ZERO).await?;
+    let layouts = cluster.layouts(&Fixed::default()).map_err(advice::status)?;
+    let cases = layouts.iter().flat_map(|layout| {
+        flows.iter().map(|&flow| Case {
+            layout: layout.clone(),
+            link_delay: Duration::ZERO,
+            flow,
+        })
+    });
+    let cases: Vec<_> = cases.collect();
+    let subject = |scenario: v1::Scenario| (scenario.into(), cases.clone());
+    Ok(scenarios.into_values().map(subject).collect())
+}
+
+/// A scenario's place in a random order.
+fn lot(scenario: &v1::Scenario, seed: u64) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    (seed, scenario.encode_to_vec()).hash(&mut hasher);
+    hasher.finish()
+}
+
+fn grid((scenario, case): (&Scenario, &Case)) -> Grid {
+    let scenario = v1::Scenario::from(scenario.clone());
+    let settings = scenario.settings.into_iter();
+    let files = scenario.files.into_iter();
+    let tuned = |value| Vec::from_iter((case.flow != Flow::default()).then_some(value));
+    Grid {
+        model: scenario.model,
+        end: Vec::from_iter(scenario.end),
+        settings: (settings.map(|(key, value)| {
+            (
+                key,
+                SettingAxis {
+                    values: vec![value],
+                },
+            )
+        }))
+        .collect(),
+        files: (files.map(|(key, file)| (key, FileAxis { values: vec![file] }))).collect(),
+        workers: vec![case.layout.workers],
+        threads: vec![case.layout.threads],
+        placement: vec![v1::Placement::from(&case.layout.placement).into()],
+        link_delay_s: vec![case.link_delay.as_secs_f64()],
+        nrisk: tuned(case.flow.nrisk),
+        nopt: tuned(case.flow.nopt),
+        ngvt: tuned(case.flow.ngvt),
+    }
+}
