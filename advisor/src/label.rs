@@ -158,7 +158,8 @@ impl Label {
     }
 }
 
-pub(crate) fn median(values: impl Iterator<Item = f64>) -> Option<f64> {
+/// The median, as labels take it. `None` if there are no values.
+pub fn median(values: impl Iterator<Item = f64>) -> Option<f64> {
     let mut sorted: Vec<f64> = values.collect();
     sorted.sort_by(f64::total_cmp);
     let upper = *sorted.get(sorted.len() / 2)?;

@@ -47,7 +47,7 @@ pub use evaluation::{
     Contest, Entrant, evaluate_as_the_paper, evaluate_held_back, evaluate_unseen_models,
 };
 pub use features::{Features, PAPER_INPUTS};
-pub use label::{Label, Trial};
+pub use label::{Label, Trial, median};
 pub use limits::{Cause, Limit, limits};
 pub use member::Tuning;
 pub use proposal::Proposal;
@@ -55,7 +55,7 @@ pub use ranking::{Candidate, Choice, Recommendation, Verdict};
 pub use replay::{Budget, evaluate_calibration};
 pub use scores::{Agreement, Scores};
 pub use starter::corpus;
-pub use table::{Seen, TABLE_FORMAT, read_cases, write_cases};
+pub use table::{TABLE_FORMAT, read_cases, write_cases};
 pub use training::{Comparison, Lessons, NetworkReport, Report};
 pub use warpwise_dbn::{Epoch, Stage};
 pub use weights::Weights;

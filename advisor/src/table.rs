@@ -91,7 +91,7 @@ fn rounded(value: f64) -> String {
 
 /// Tells cases apart by their times, so that a case is known again after an export and an import.
 #[derive(Default)]
-pub struct Seen(HashSet<String>);
+pub(crate) struct Seen(HashSet<String>);
 
 impl Seen {
     /// Notes `case`, and says whether it is new.

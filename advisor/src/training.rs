@@ -12,7 +12,8 @@ use crate::design::Design;
 use crate::ensemble::{Ensemble, Method};
 use crate::scores::judge;
 use crate::starter::{corpus, corpus_checksum};
-use crate::{Advisor, Case, Error, Scores, Seen, Tuning, baseline};
+use crate::table::Seen;
+use crate::{Advisor, Case, Error, Scores, Tuning, baseline};
 
 /// A lab's own case weighs as much as this many from elsewhere.
 const OWN_WEIGHT: usize = 10;
@@ -33,18 +34,24 @@ pub struct Lessons {
 
 impl Lessons {
     /// Drops the imported cases that are there already.
-    pub fn new(own: Vec<Case>, mut imported: Vec<Case>, with_corpus: bool) -> Self {
+    pub fn new(own: Vec<Case>, imported: Vec<Case>, with_corpus: bool) -> Self {
+        let known = Self {
+            own,
+            imported: Vec::new(),
+            with_corpus,
+        };
+        let imported = known.unknown(imported);
+        Self { imported, ..known }
+    }
+
+    /// Those of `cases` that it does not have, each once.
+    pub fn unknown(&self, mut cases: Vec<Case>) -> Vec<Case> {
         let mut seen = Seen::default();
-        let bundled = if with_corpus { corpus() } else { &[] };
-        for case in own.iter().chain(bundled) {
+        for case in self.all() {
             seen.insert(case);
         }
-        imported.retain(|case| seen.insert(case));
-        Self {
-            own,
-            imported,
-            with_corpus,
-        }
+        cases.retain(|case| seen.insert(case));
+        cases
     }
 
     /// Every case once: the lab's own, the imported, then the corpus.

@@ -7,7 +7,7 @@ use tonic::Status;
 use warpwise_kernel::host::Checkpoint;
 use warpwise_proto::{
     Tape,
-    transport::PIECE_BYTES,
+    transport::pieces,
     v1::{CheckpointPiece, Records, RunEvent, run_event::Event},
 };
 
@@ -54,8 +54,7 @@ impl Ledger<'_> {
 
     /// Passes on the attempt's next records, but for those that an earlier attempt sent.
     pub(crate) async fn record(&mut self, csv: &str) -> Result<(), Status> {
-        for piece in self.records.tape.fresh(csv.as_bytes()).chunks(PIECE_BYTES) {
-            let csv = piece.to_vec();
+        for (csv, _) in pieces(self.records.tape.fresh(csv.as_bytes())) {
             self.tell(Event::Records(Records { csv })).await?;
         }
         Ok(())
@@ -70,11 +69,10 @@ impl Ledger<'_> {
             return Ok(());
         }
         let stored = actor::compute(move || Ok(checkpoint.to_bytes())).await?;
-        let mut pieces = stored.chunks(PIECE_BYTES).peekable();
-        while let Some(bytes) = pieces.next() {
+        for (bytes, continued) in pieces(stored) {
             let piece = CheckpointPiece {
-                bytes: bytes.to_vec(),
-                continued: pieces.peek().is_some(),
+                bytes,
+                continued,
                 records_bytes,
             };
             self.tell(Event::Checkpoint(piece)).await?;

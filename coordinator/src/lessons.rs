@@ -1,7 +1,7 @@
 //! Turns what the registry holds into the cases that the advisor learns from.
 
 use tonic::Status;
-use warpwise_advisor::{self as advisor, Case, Features, Label, Lessons, Seen};
+use warpwise_advisor::{self as advisor, Case, Features, Label, Lessons};
 use warpwise_kernel::input::InputFile;
 use warpwise_proto::{
     convert::{self, invalid},
@@ -34,7 +34,7 @@ pub(crate) async fn gather(store: &Store) -> Result<(Lessons, usize), Status> {
 pub(crate) async fn import(store: &Store, file: InputFile) -> Result<Imported, Status> {
     let (known, _) = gather(store).await?;
     let (imported, table) = actor::compute(move || {
-        let mut cases = advisor::read_cases(&file).map_err(invalid)?;
+        let cases = advisor::read_cases(&file).map_err(invalid)?;
         let read = cases.len() as u32;
         if read == 0 {
             return Err(invalid(format!(
@@ -42,11 +42,7 @@ pub(crate) async fn import(store: &Store, file: InputFile) -> Result<Imported, S
                 file.name
             )));
         }
-        let mut seen = Seen::default();
-        for case in known.all() {
-            seen.insert(case);
-        }
-        cases.retain(|case| seen.insert(case));
+        let cases = known.unknown(cases);
         let table = advisor::write_cases(&cases);
         // What could not be read back would spoil every later training.
         advisor::read_cases(&InputFile::new(file.name, table.clone())).map_err(invalid)?;

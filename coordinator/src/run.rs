@@ -17,7 +17,7 @@ use warpwise_kernel::{
 };
 use warpwise_proto::{
     convert::{self, failed, invalid},
-    transport::PIECE_BYTES,
+    transport,
     v1::{
         Abort, Assignment, Outcome, Piece, Progress, RunRequest, Save, ShareCommand, ShareEvent,
         Start, run_event, share_command::Command, share_event::Event,
@@ -295,13 +295,8 @@ impl<'a> Run<'a> {
 
 /// A share's first commands: its assignment, and the pieces of the checkpoint if there is one.
 fn opening(assignment: Assignment, stored: Arc<[u8]>) -> impl Iterator<Item = ShareCommand> {
-    let pieces = (0..stored.len()).step_by(PIECE_BYTES).map(move |from| {
-        let to = stored.len().min(from + PIECE_BYTES);
-        Command::Resume(Piece {
-            bytes: stored[from..to].to_vec(),
-            continued: to < stored.len(),
-        })
-    });
+    let piece = |(bytes, continued)| Command::Resume(Piece { bytes, continued });
+    let pieces = transport::pieces(stored).map(piece);
     let commands = [Command::Assign(assignment)].into_iter().chain(pieces);
     commands.map(|command| ShareCommand {
         command: Some(command),

@@ -1,7 +1,7 @@
 //! How every Warpwise connection is made, so that both ends agree on limits and nobody waits
 //! for a dead peer for ever.
 
-use std::{error::Error, io, iter, net::SocketAddr, time::Duration};
+use std::{error::Error, io, iter, net::SocketAddr, ops::Deref, time::Duration};
 
 use tokio::{
     net::{TcpListener, lookup_host},
@@ -267,6 +267,15 @@ impl Drop for Serving {
     fn drop(&mut self) {
         self.stopping.cancel();
     }
+}
+
+/// Cuts a value into pieces of [`PIECE_BYTES`], each with whether another follows it.
+pub fn pieces(value: impl Deref<Target: AsRef<[u8]>>) -> impl Iterator<Item = (Vec<u8>, bool)> {
+    let length = (*value).as_ref().len();
+    (0..length).step_by(PIECE_BYTES).map(move |from| {
+        let to = length.min(from + PIECE_BYTES);
+        ((*value).as_ref()[from..to].to_vec(), to < length)
+    })
 }
 
 /// What went wrong with a call, in words: the peer's message, or the transport's root cause.

@@ -79,6 +79,11 @@ impl From<CredentialsError> for Error {
     }
 }
 
+/// Whether the coordinator is stopping or the connection failed. The next call reconnects.
+pub fn is_outage(status: &Status) -> bool {
+    status.code() == Code::Unavailable || std::error::Error::source(status).is_some()
+}
+
 impl From<Status> for Error {
     fn from(status: Status) -> Self {
         let cause = transport::cause(&status);

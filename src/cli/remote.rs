@@ -4,9 +4,9 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use tonic::codegen::tokio_stream;
-use tonic::{Code, Status, Streaming};
+use tonic::{Status, Streaming};
 use warpwise_kernel::host::Checkpoint;
-use warpwise_proto::transport::{self, PIECE_BYTES};
+use warpwise_proto::transport;
 use warpwise_proto::v1::{
     CheckpointPiece, Outcome, Placement, Recommendation, Recovering, ResumeRequest, RunEvent,
     RunRequest, RunStarted, resume_request::Part, run_event::Event,
@@ -15,7 +15,7 @@ use warpwise_proto::{Client, Tape, convert};
 
 use super::checkpoints::Keeper;
 use super::commands::recommend;
-use super::error::Error;
+use super::error::{Error, is_outage};
 use super::finished::Finished;
 use super::output::printable;
 use super::progress::RunMeter;
@@ -77,7 +77,7 @@ enum Break {
 
 impl From<Status> for Break {
     fn from(status: Status) -> Self {
-        if status.code() == Code::Unavailable || std::error::Error::source(&status).is_some() {
+        if is_outage(&status) {
             return Self::Lost(transport::cause(&status));
         }
         Self::Failed(status.into())
@@ -155,9 +155,7 @@ impl Follower<'_> {
         else {
             return Ok(client.runs().run(request).await?.into_inner());
         };
-        let pieces = (0..stored.len()).step_by(PIECE_BYTES).map(move |from| {
-            Part::Checkpoint(stored[from..stored.len().min(from + PIECE_BYTES)].to_vec())
-        });
+        let pieces = transport::pieces(stored).map(|(bytes, _)| Part::Checkpoint(bytes));
         let parts = [Part::Run(request)].into_iter().chain(pieces);
         let parts = tokio_stream::iter(parts.map(|part| ResumeRequest { part: Some(part) }));
         Ok(client.runs().resume(parts).await?.into_inner())

@@ -2,7 +2,7 @@
 //!
 //! This executable is both the tests and, when they start it again, the product with that model.
 
-#[allow(dead_code)]
+#[allow(dead_code, reason = "most of it serves the other tests")]
 #[path = "../cli/lab.rs"]
 mod lab;
 mod unruly;

@@ -18,7 +18,7 @@ use warpwise_kernel::{
 };
 use warpwise_proto::{
     convert::{self, failed, invalid},
-    transport::PIECE_BYTES,
+    transport::pieces,
     v1::{
         self, Assignment, Peer, Piece, RunRequest, ShareCommand, ShareEvent,
         share_command::Command, share_event::Event,
@@ -253,12 +253,8 @@ fn no_thread(error: io::Error) -> RunError {
 
 /// Blocks while the coordinator is behind, which holds up the nodes in turn.
 fn send_pieces(events: &Events, bytes: &[u8], event: fn(Piece) -> Event) {
-    let mut pieces = bytes.chunks(PIECE_BYTES).peekable();
-    while let Some(bytes) = pieces.next() {
-        let piece = Piece {
-            bytes: bytes.to_vec(),
-            continued: pieces.peek().is_some(),
-        };
+    for (bytes, continued) in pieces(bytes) {
+        let piece = Piece { bytes, continued };
         let _ = events.blocking_send(message(event(piece)));
     }
 }

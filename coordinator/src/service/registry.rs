@@ -2,7 +2,7 @@
 
 use tonic::{Request, Response};
 use warpwise_advisor::write_cases;
-use warpwise_proto::transport::PIECE_BYTES;
+use warpwise_proto::transport::pieces;
 use warpwise_proto::v1::{
     CasesPiece, ExportCasesRequest, ForgetImportsRequest, ForgetImportsResponse, Imported,
     InputFile, ListNetworksRequest, ListNetworksResponse, Network, NetworkVersion,
@@ -71,8 +71,8 @@ impl Registry for Service {
                 }
             };
             let table = actor::compute(move || Ok(write_cases(lessons.all()))).await?;
-            for piece in table.as_bytes().chunks(PIECE_BYTES) {
-                outlet.send(CasesPiece { csv: piece.into() }).await?;
+            for (csv, _) in pieces(table) {
+                outlet.send(CasesPiece { csv }).await?;
             }
             Ok(())
         })

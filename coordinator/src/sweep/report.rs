@@ -60,13 +60,12 @@ fn case(trials: Vec<&Trial>, seq_s: Option<f64>) -> CaseReport {
 }
 
 fn timing(scheme: Scheme, trials: &[&Trial], seq_s: Option<f64>) -> Timing {
-    let mut times: Vec<f64> = trials
+    let times: Vec<f64> = trials
         .iter()
         .filter_map(|t| t.censored_s.or(wall_s(t)))
         .collect();
-    times.sort_by(f64::total_cmp);
     let (done, skipped) = (times.len(), trials.iter().filter(|t| t.skipped).count());
-    let median = (done > 0).then(|| times[(done - 1) / 2].midpoint(times[done / 2]));
+    let median = warpwise_advisor::median(times.into_iter());
     Timing {
         scheme: scheme.into(),
         wall_s: median,

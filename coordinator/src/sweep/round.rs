@@ -260,7 +260,7 @@ impl Round {
     }
 
     /// Runs `order` on a team of `shape`, and again from its start until no fault disturbs it.
-    /// Whatever else goes wrong with the run fails the trial. Gives the time that it waited for the run.
+    /// Whatever else goes wrong with the run fails the trial. Gives how long it waited for the run.
     async fn time(
         &self,
         order: Order<'_>,
@@ -309,8 +309,8 @@ impl Round {
     }
 }
 
-/// Runs `order`, and gives `None` if it is cut off. A worker that misses a roll call counts as lost, although the run might outlast
-/// the freeze: its time would hold the pause.
+/// Runs `order`, and gives `None` if it is cut off. A worker that misses a roll call counts as
+/// lost, although the run might outlast the freeze: its time would hold the pause.
 async fn undisturbed(
     lab: &Lab,
     order: Order<'_>,

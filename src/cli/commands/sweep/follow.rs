@@ -2,12 +2,12 @@
 
 use std::time::{Duration, Instant};
 
-use tonic::{Code, Status};
+use tonic::Status;
 use warpwise_proto::Client;
 use warpwise_proto::v1::sweep_event::Event;
 use warpwise_proto::v1::{Sweep, SweepId, SweepReport, SweepState};
 
-use crate::cli::error::Error;
+use crate::cli::error::{Error, is_outage};
 use crate::cli::output::{note, printable};
 use crate::cli::progress::Meter;
 
@@ -50,11 +50,6 @@ pub async fn follow(
         }
         tokio::time::sleep(RETRY_PAUSE).await;
     }
-}
-
-/// Whether the coordinator is stopping or the connection failed. The next call reconnects.
-fn is_outage(status: &Status) -> bool {
-    status.code() == Code::Unavailable || std::error::Error::source(status).is_some()
 }
 
 /// What the user has been told, so that a new stream repeats none of it.
