@@ -55,9 +55,15 @@ mod cli;
 pub use cli::main;
 pub use warpwise_kernel::{
     Audit, Catalog, Class, Configuration, Context, Data, Delay, Description, Digest, Divergence,
-    EndReason, Failure, Flow, Histogram, InputError, InputFile, Kind, Layout, Model, Notice,
-    Number, ObjectId, Outcome, Parameter, ParameterKind, Params, Placement, PlacementTable,
+    Drawing, EndReason, Failure, Flow, Histogram, InputError, InputFile, Kind, Layout, Model,
+    Notice, Number, ObjectId, Outcome, Parameter, ParameterKind, Params, Placement, PlacementTable,
     Profile, Rng, RunError, Scenario, Scheme, Simulation, Statistics, Summary, Tally, Ticks,
     TimeWeighted, Timer, Traffic, input, kinds,
 };
 pub use warpwise_models::catalog as bundled;
+
+/// DEVS models: start at [`Atomic`](devs::Atomic) and [`Blueprint`](devs::Blueprint).
+pub mod devs {
+    pub use warpwise_devs::*;
+    pub use warpwise_models::components;
+}

@@ -112,6 +112,19 @@ pub fn all(binaries: &Binaries, this: &Path) -> Vec<Heat> {
         + " --set state_bytes=65536";
     heats.push(against_seq("64KiB", &heavy, &["tw"], &[(1, 2)]));
 
+    for (kind, size) in [("li", 400), ("hi", 200), ("ho", 200), ("homod", 30)] {
+        let scenario = format!("devstone --set kind={kind} --set width={size} --set depth={size}");
+        let mut heat = against_seq(&format!("devstone {kind}"), &scenario, &["tw"], &[(1, 2)]);
+        if let Some(xdevs) = &binaries.xdevs {
+            heat.enter("xdevs.rs", xdevs, &format!("{kind} {size} {size}"));
+        }
+        heats.push(heat);
+    }
+    let mut heat = Heat::new("idle atomics", false);
+    heat.enter("100 active alone", this, "idle 0");
+    heat.enter("among 100,000 idle", this, "idle 100000");
+    heats.push(heat);
+
     let mut heat = Heat::new("queue", false);
     for shape in [
         "exponential",

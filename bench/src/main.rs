@@ -5,6 +5,7 @@
 mod chart;
 mod heap;
 mod heats;
+mod idle;
 mod process;
 mod stress;
 mod workload;
@@ -53,6 +54,10 @@ struct Binaries {
     /// ROSS's `phold`, which is started with Open MPI's `mpirun`
     #[arg(long, value_name = "PATH", value_parser = absolute)]
     ross: Option<PathBuf>,
+
+    /// The `devstone` example of xdevs.rs
+    #[arg(long, value_name = "PATH", value_parser = absolute)]
+    xdevs: Option<PathBuf>,
 }
 
 /// The hidden ones are entrants that this program runs as processes of its own.
@@ -64,6 +69,8 @@ enum Builtin {
     Heap { workload: String },
     #[command(hide = true)]
     Stress(stress::Args),
+    #[command(hide = true)]
+    Idle(idle::Args),
 }
 
 /// One entrant's runs in one heat, fastest first.
@@ -100,6 +107,7 @@ fn run(cli: Cli) -> Result<(), Box<dyn Error>> {
             return Ok(());
         }
         Some(Builtin::Stress(args)) => return stress::run(args),
+        Some(Builtin::Idle(args)) => return idle::run(args),
         Some(Builtin::Chart { table, svg }) => {
             return chart::draw(&std::fs::read_to_string(table)?, svg);
         }

@@ -6,7 +6,7 @@
 use ndarray::{Array2, ArrayView2, Axis, Zip};
 
 use crate::Targets;
-use crate::activation::log_softmax;
+use crate::activation::{exp, log_softmax};
 use crate::layer::Layer;
 use crate::training::Misfit;
 
@@ -22,17 +22,14 @@ pub(crate) fn gradient(
     for (index, layer) in layers[..top].iter().enumerate() {
         signals.push(layer.activate(signals[index].view()));
     }
-    let mut delta = layers[top].logits(signals[top].view());
+    let mut delta = layers[top].sums(signals[top].view());
     let misfit = into_slopes(&mut delta, targets, value_weight);
 
     let mut gradient = Vec::with_capacity(layers.len());
     for (index, (layer, below)) in layers.iter().zip(&signals).enumerate().rev() {
-        gradient.push(Layer {
-            weights: below.t().dot(&delta),
-            bias: delta.sum_axis(Axis(0)),
-        });
+        gradient.push(Layer::gradient(below.view(), delta.view()));
         if index > 0 {
-            delta = through_sigmoid(delta.dot(&layer.weights.t()), below.view());
+            delta = through_sigmoid(layer.errors_below(delta.view()), below.view());
         }
     }
     gradient.reverse();
@@ -54,7 +51,7 @@ fn into_slopes(outputs: &mut Array2<f32>, targets: &Targets, value_weight: f32) 
         log_softmax(row.view_mut());
         misfit.add_cross_entropy(-row.dot(&wanted));
         row.zip_mut_with(&wanted, |output, &wanted| {
-            *output = output.exp() - wanted;
+            *output = exp(*output) - wanted;
             misfit.add_error(*output);
         });
     }

@@ -1,21 +1,33 @@
 //! Networks as safetensors.
 //!
-//! The metadata key `warpwise-dbn` holds the format's version. The tensors are all `F32`:
+//! The metadata key `warpwise-dbn` holds the format's version. The `F32` tensors are
 //! `inputs.mean`, `inputs.deviation`, `values.mean`, `values.deviation`, and for each layer from 0
-//! `layers.N.weights` (inputs by outputs) and `layers.N.bias`.
+//! `layers.N.weights` (inputs by outputs) and `layers.N.bias`. The `U8` tensor `about`, if there is
+//! one, is JSON. It is not metadata, whose keys are written in no fixed order.
 
 use std::collections::HashMap;
 
 use ndarray::{Array, ArrayD, ArrayViewD, Dimension};
 use safetensors::tensor::TensorView;
 use safetensors::{Dtype, SafeTensors};
+use serde::{Deserialize, Serialize};
 
 use crate::layer::Layer;
 use crate::scaler::Scaler;
-use crate::{Error, Network};
+use crate::{Activation, Epoch, Error, Names, Network};
 
 const VERSION_KEY: &str = "warpwise-dbn";
 const VERSION: &str = "1";
+
+const ABOUT: &str = "about";
+
+#[derive(Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+struct About {
+    perceptron: Option<Activation>,
+    names: Option<Names>,
+    curve: Vec<Epoch>,
+}
 
 impl Network {
     /// The network as a safetensors file. Equal networks give equal bytes.
@@ -41,8 +53,19 @@ impl Network {
             .collect();
         let views = tensors.iter().zip(&bytes).map(|((name, array), bytes)| {
             let view = TensorView::new(Dtype::F32, array.shape().to_vec(), bytes);
-            (name, view.expect("the bytes were made from this shape"))
+            (
+                name.as_str(),
+                view.expect("the bytes were made from this shape"),
+            )
         });
+        let about = About {
+            perceptron: self.perceptron,
+            names: self.names.clone(),
+            curve: self.curve.clone(),
+        };
+        let json = serde_json::to_vec(&about).expect("plain data serializes");
+        let text = TensorView::new(Dtype::U8, vec![json.len()], &json).expect("a byte each");
+        let views = views.chain((about != About::default()).then_some((ABOUT, text)));
         let metadata = HashMap::from([(VERSION_KEY.to_owned(), VERSION.to_owned())]);
         safetensors::serialize(views, Some(metadata)).expect("the header is small and well formed")
     }
@@ -66,8 +89,13 @@ impl Network {
         let (inputs, values) = (scaler(&file, "inputs")?, scaler(&file, "values")?);
         let mut layers = Vec::new();
         let mut units = inputs.columns();
+        let about = file.tensor(ABOUT).ok();
         // Four tensors belong to the scalers and two to each layer.
-        for index in 0..file.len().saturating_sub(4).div_ceil(2) {
+        for index in 0..file
+            .len()
+            .saturating_sub(4 + about.iter().len())
+            .div_ceil(2)
+        {
             let layer = Layer {
                 weights: tensor(&file, &format!("layers.{index}.weights"))?,
                 bias: tensor(&file, &format!("layers.{index}.bias"))?,
@@ -78,14 +106,25 @@ impl Network {
             units = layer.bias.len();
             layers.push(layer);
         }
-        if layers.is_empty() || units < values.columns() {
+        if layers.is_empty() || units < values.columns().max(1) {
             return Err(damaged("its output layer is missing"));
         }
-        Ok(Self {
+        let about = about
+            .map(|text| serde_json::from_slice(text.data()))
+            .transpose();
+        let about: About = about.map_err(damaged)?.unwrap_or_default();
+        let network = Self {
             inputs,
             layers,
             values,
-        })
+            perceptron: about.perceptron,
+            names: None,
+            curve: about.curve,
+        };
+        match about.names {
+            Some(names) => network.with_names(names).map_err(damaged),
+            None => Ok(network),
+        }
     }
 }
 

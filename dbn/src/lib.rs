@@ -2,8 +2,11 @@
 //!
 //! [`train`] standardises the inputs, pretrains a stack of [`Rbm`]s one layer at a time by
 //! contrastive divergence, and fine-tunes the stack into a [`Network`] that predicts classes,
-//! values or both. Every matrix has one row per example. On one machine, the same data, settings
-//! and seed give the same network bit for bit.
+//! values or both. Every matrix has one row per example. The same data, settings and seed give
+//! the same network bit for bit.
+//!
+//! [`Layer`], [`Activation`], [`Learner`] and [`Apprentice`] are the same arithmetic in pieces, for
+//! networks that learn one event at a time.
 //!
 //! ```
 //! use ndarray::array;
@@ -22,11 +25,15 @@
 //! ```
 
 mod activation;
+mod apprentice;
 mod backprop;
 mod error;
 mod format;
 mod layer;
+mod matrix;
 mod network;
+mod optimizer;
+mod perceptron;
 mod rbm;
 mod rule;
 mod scaler;
@@ -34,9 +41,14 @@ mod settings;
 mod targets;
 mod training;
 
+pub use activation::Activation;
+pub use apprentice::Apprentice;
 pub use error::Error;
-pub use network::{Network, Prediction};
+pub use layer::Layer;
+pub use network::{Names, Network, Prediction};
 pub use rbm::{Rbm, Visible};
+pub use rule::{Learner, Rule};
+pub use scaler::standardised;
 pub use settings::{Pretraining, Settings, Tuning};
 pub use targets::Targets;
 pub use training::{Epoch, Stage, pretrain, train};

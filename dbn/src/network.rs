@@ -1,30 +1,45 @@
 //! A trained network and its predictions.
 
 use ndarray::{Array2, ArrayView2, Axis};
+use serde::{Deserialize, Serialize};
 
-use crate::Error;
-use crate::activation::log_softmax;
+use crate::activation::{exp, log_softmax};
 use crate::error::{check_cells, check_size};
-use crate::layer::Layer;
 use crate::scaler::Scaler;
+use crate::{Activation, Epoch, Error, Layer, perceptron};
 
-/// A fine-tuned deep belief network with the scaling of its inputs and values.
+/// A deep belief network or a perceptron, with the scaling of its inputs and values.
 ///
-/// Only [`train`](crate::train) and [`Network::from_bytes`] make one, and both refuse any
-/// parameter that is not finite.
+/// Every way to make one refuses a parameter that is not finite.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Network {
     pub(crate) inputs: Scaler,
-    /// The sigmoid layers, then one linear layer: class logits followed by standardised values.
+    /// The last gives the classes' outputs, followed by the scaled values.
     pub(crate) layers: Vec<Layer>,
     pub(crate) values: Scaler,
+    /// The activation of every layer. A deep belief network has sigmoid layers and a linear top.
+    pub(crate) perceptron: Option<Activation>,
+    pub(crate) names: Option<Names>,
+    pub(crate) curve: Vec<Epoch>,
+}
+
+/// What the training data called things.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Names {
+    /// The input columns, in the network's order. Empty if they had no names, as pixels have none.
+    pub inputs: Vec<String>,
+    /// The column that is predicted.
+    pub target: String,
+    /// The classes, in the network's order.
+    pub classes: Vec<String>,
 }
 
 /// A network's answers, one row for each row of input.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Prediction {
-    /// The probability of each class.
+    /// The probability of each class. A perceptron's are only its outputs, scaled to sum to 1.
     pub probabilities: Array2<f32>,
     /// Each value, in the units of its targets.
     pub values: Array2<f32>,
@@ -37,32 +52,109 @@ impl Network {
         [self.inputs.columns()].into_iter().chain(above).collect()
     }
 
-    /// How many of the outputs are classes. The rest are values.
+    /// How many classes it tells apart.
     pub fn classes(&self) -> usize {
+        match self.class_outputs() {
+            1 if self.perceptron.is_some() => 2,
+            outputs => outputs,
+        }
+    }
+
+    fn class_outputs(&self) -> usize {
         self.layers[self.layers.len() - 1].bias.len() - self.values.columns()
+    }
+
+    /// Each layer with its activation, from the inputs up.
+    pub fn layers(&self) -> impl ExactSizeIterator<Item = (&Layer, Activation)> {
+        self.layers.iter().enumerate().map(|(index, layer)| {
+            let is_top = index + 1 == self.layers.len();
+            let own = if is_top {
+                Activation::Linear
+            } else {
+                Activation::Sigmoid
+            };
+            (layer, self.perceptron.unwrap_or(own))
+        })
+    }
+
+    /// The same network with other weights, which must be finite and of the same shapes.
+    pub fn with_layers(self, layers: Vec<Layer>) -> Result<Self, Error> {
+        let shape = |layer: &Layer| (layer.weights.dim(), layer.bias.len());
+        if !layers.iter().map(shape).eq(self.layers.iter().map(shape))
+            || !layers.iter().all(Layer::is_finite)
+        {
+            return Err(Error::Format(
+                "its new layers are of other shapes, or not finite".into(),
+            ));
+        }
+        Ok(Self { layers, ..self })
+    }
+
+    /// What the training data called things, if the network was [told](Self::with_names).
+    pub fn names(&self) -> Option<&Names> {
+        self.names.as_ref()
+    }
+
+    /// The same network, which now keeps `names` and saves them with its weights.
+    pub fn with_names(self, names: Names) -> Result<Self, Error> {
+        if !names.inputs.is_empty() {
+            check_size("names of inputs", self.inputs.columns(), names.inputs.len())?;
+        }
+        check_size("names of classes", self.classes(), names.classes.len())?;
+        Ok(Self {
+            names: Some(names),
+            ..self
+        })
+    }
+
+    /// The training curves that were [kept](Self::with_curve) with it.
+    pub fn curve(&self) -> &[Epoch] {
+        &self.curve
+    }
+
+    /// The same network, which now saves `curve` with its weights.
+    #[must_use]
+    pub fn with_curve(self, curve: Vec<Epoch>) -> Self {
+        Self { curve, ..self }
     }
 
     /// Predicts from inputs in the units that training was given.
     pub fn predict(&self, inputs: ArrayView2<f32>) -> Result<Prediction, Error> {
+        let through = |signals: Array2<f32>, (layer, activation): (&Layer, Activation)| {
+            activation.apply(layer.sums(signals.view()))
+        };
+        self.decode(self.layers().fold(self.encode(inputs)?, through).view())
+    }
+
+    /// Inputs as the first layer takes them.
+    pub fn encode(&self, inputs: ArrayView2<f32>) -> Result<Array2<f32>, Error> {
         check_size("input columns", self.inputs.columns(), inputs.ncols())?;
         check_cells(inputs, "a finite number", f32::is_finite)?;
-        let top = self.layers.len() - 1;
-        let features = self.layers[..top]
-            .iter()
-            .fold(self.inputs.apply(inputs), |x, layer| {
-                layer.activate(x.view())
-            });
-        let outputs = self.layers[top].logits(features.view());
+        Ok(self.inputs.apply(inputs))
+    }
+
+    /// The answers that the last layer's outputs stand for.
+    pub fn decode(&self, outputs: ArrayView2<f32>) -> Result<Prediction, Error> {
+        check_size(
+            "outputs",
+            self.class_outputs() + self.values.columns(),
+            outputs.ncols(),
+        )?;
         let mut rows = outputs.rows().into_iter();
         if let Some(row) = rows.position(|row| row.iter().any(|x| !x.is_finite())) {
             return Err(Error::Overflow { row: row + 1 });
         }
-
-        let (logits, values) = outputs.view().split_at(Axis(1), self.classes());
-        let mut logits = logits.to_owned();
-        logits.rows_mut().into_iter().for_each(log_softmax);
+        let (classes, values) = outputs.split_at(Axis(1), self.class_outputs());
+        let probabilities = match self.perceptron {
+            Some(activation) => perceptron::shares(classes, activation),
+            None => {
+                let mut logits = classes.to_owned();
+                logits.rows_mut().into_iter().for_each(log_softmax);
+                logits.mapv_into(exp)
+            }
+        };
         Ok(Prediction {
-            probabilities: logits.mapv_into(f32::exp),
+            probabilities,
             values: self.values.invert(values),
         })
     }

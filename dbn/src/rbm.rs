@@ -13,6 +13,7 @@ use serde::{Deserialize, Serialize};
 use crate::activation::{sigmoid, softplus};
 use crate::error::check_size;
 use crate::layer::Layer;
+use crate::matrix::product;
 use crate::training::Misfit;
 use crate::{Error, Random};
 
@@ -29,7 +30,7 @@ pub enum Visible {
 /// A restricted Boltzmann machine, as [`pretrain`](crate::pretrain) leaves it.
 ///
 /// Each method fails only if its matrix has the wrong number of columns.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Rbm {
     visible: Visible,
     pub(crate) up: Layer,
@@ -80,12 +81,7 @@ impl Rbm {
             Visible::Binary => -visible.dot(&self.visible_bias),
             Visible::Gaussian => (&visible - &self.visible_bias).pow2().sum_axis(Axis(1)) / 2.0,
         };
-        Ok(own
-            - self
-                .up
-                .logits(visible)
-                .mapv_into(softplus)
-                .sum_axis(Axis(1)))
+        Ok(own - self.up.sums(visible).mapv_into(softplus).sum_axis(Axis(1)))
     }
 
     pub(crate) fn is_finite(&self) -> bool {
@@ -115,7 +111,9 @@ impl Rbm {
         }
 
         let rows = data.nrows() as f32;
-        let weights = (fantasy.t().dot(&fantasy_hidden) - data.t().dot(&data_hidden)) / rows;
+        let weights = (product(fantasy.t(), fantasy_hidden.view())
+            - product(data.t(), data_hidden.view()))
+            / rows;
         let bias = (fantasy_hidden - data_hidden).sum_axis(Axis(0)) / rows;
         let visible_bias = (fantasy - data).sum_axis(Axis(0)) / rows;
         (
@@ -128,7 +126,7 @@ impl Rbm {
     }
 
     fn down(&self, hidden: ArrayView2<f32>) -> Array2<f32> {
-        hidden.dot(&self.up.weights.t()) + &self.visible_bias
+        self.up.errors_below(hidden) + &self.visible_bias
     }
 
     fn means(&self, logits: Array2<f32>) -> Array2<f32> {

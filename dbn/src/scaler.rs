@@ -2,6 +2,11 @@
 
 use ndarray::{Array1, Array2, ArrayView2, Zip};
 
+/// `data` with every column at mean 0 and variance 1, or all 0 if it never varies.
+pub fn standardised(data: ArrayView2<f32>) -> Array2<f32> {
+    Scaler::fit(data, |_, _| true).apply(data)
+}
+
 /// A column that never varied has deviation 0 and always maps to 0: training said nothing about
 /// it, so its untrained weights must not sway a prediction.
 #[derive(Clone, Debug, PartialEq)]

@@ -13,10 +13,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{check_cells, check_size};
 use crate::layer::Layer;
-use crate::rule::{Adam, Momentum};
+use crate::optimizer::Adam;
 use crate::scaler::Scaler;
 use crate::{
-    Error, Network, Pretraining, Random, Rbm, Settings, Targets, Tuning, Visible, backprop,
+    Apprentice, Error, Network, Random, Rbm, Settings, Targets, Tuning, Visible, backprop,
 };
 
 /// A part of training.
@@ -77,7 +77,12 @@ impl Misfit {
         self.errors += 1;
     }
 
-    fn conclude(self, stage: Stage, epoch: usize, parameters_finite: bool) -> Result<Epoch, Error> {
+    pub fn conclude(
+        self,
+        stage: Stage,
+        epoch: usize,
+        parameters_finite: bool,
+    ) -> Result<Epoch, Error> {
         let cross_entropy = (self.cross_entropy / self.distributions.max(1) as f64) as f32;
         let rms = (self.squares / self.errors.max(1) as f64).sqrt() as f32;
         if !(parameters_finite && cross_entropy.is_finite() && rms.is_finite()) {
@@ -137,6 +142,9 @@ pub fn train(
         inputs: scaler,
         layers,
         values,
+        perceptron: None,
+        names: None,
+        curve: Vec::new(),
     })
 }
 
@@ -183,55 +191,20 @@ fn stack(
             data = below.up.activate(data.view()).into();
             visible = Visible::Binary;
         }
-        let mut rbm = Rbm::random(visible, data.ncols(), hidden, random);
+        let rbm = Rbm::random(visible, data.ncols(), hidden, random);
+        let mut apprentice = Apprentice::of(rbm, &settings.pretraining);
         let stage = Stage::Pretraining { layer: index + 1 };
-        fit(
-            &mut rbm,
-            data.view(),
-            &settings.pretraining,
-            stage,
-            random,
-            progress,
-        )?;
-        machines.push(rbm);
+        let mut order: Vec<usize> = (0..data.nrows()).collect();
+        for epoch in 1..=settings.pretraining.epochs {
+            let mut total = Misfit::default();
+            for rows in batches(&mut order, settings.pretraining.batch, random) {
+                total += apprentice.update(data.select(Axis(0), rows).view(), random);
+            }
+            progress(total.conclude(stage, epoch, apprentice.rbm.is_finite())?);
+        }
+        machines.push(apprentice.rbm);
     }
     Ok(machines)
-}
-
-fn fit(
-    rbm: &mut Rbm,
-    data: ArrayView2<f32>,
-    settings: &Pretraining,
-    stage: Stage,
-    random: &mut Random,
-    progress: &mut dyn FnMut(Epoch),
-) -> Result<(), Error> {
-    let rate = match rbm.visible() {
-        Visible::Binary => settings.rate,
-        Visible::Gaussian => settings.gaussian_rate,
-    };
-    let mut weights = Momentum::new(
-        &rbm.up.weights,
-        rate,
-        settings.momentum,
-        settings.weight_cost,
-    );
-    let mut hidden_bias = Momentum::new(&rbm.up.bias, rate, settings.momentum, 0.0);
-    let mut visible_bias = Momentum::new(&rbm.visible_bias, rate, settings.momentum, 0.0);
-    let mut order: Vec<usize> = (0..data.nrows()).collect();
-    for epoch in 1..=settings.epochs {
-        let mut total = Misfit::default();
-        for rows in batches(&mut order, settings.batch, random) {
-            let batch = data.select(Axis(0), rows);
-            let (gradient, misfit) = rbm.contrast(batch.view(), settings.steps, random);
-            weights.step(&mut rbm.up.weights, &gradient.up.weights);
-            hidden_bias.step(&mut rbm.up.bias, &gradient.up.bias);
-            visible_bias.step(&mut rbm.visible_bias, &gradient.visible_bias);
-            total += misfit;
-        }
-        progress(total.conclude(stage, epoch, rbm.is_finite())?);
-    }
-    Ok(())
 }
 
 fn fine_tune(

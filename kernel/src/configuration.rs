@@ -4,10 +4,7 @@ use std::{fmt, str::FromStr};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{
-    input::{InputError, suggest},
-    placement::Placement,
-};
+use crate::{input::InputError, placement::Placement};
 
 /// How nodes keep their events in order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -52,24 +49,11 @@ pub(crate) fn by_name<T: Clone + fmt::Display>(
     if let Some(at) = names.iter().position(|name| *name == wanted) {
         return Ok(all[at].clone());
     }
-    Err(unknown(what, text, names.iter().map(String::as_str)))
-}
-
-/// The error for a name that is not among `known`, with the nearest one if it looks mistyped.
-pub(crate) fn unknown<'a>(
-    what: &str,
-    name: &str,
-    known: impl Iterator<Item = &'a str>,
-) -> InputError {
-    let known: Vec<&str> = known.collect();
-    let hint = suggest(name, known.iter().copied())
-        .map(|near| format!("did you mean `{near}`? "))
-        .unwrap_or_default();
-    let choices = match known.as_slice() {
-        [] => "There are none".to_owned(),
-        known => format!("Choose from: {}", known.join(", ")),
-    };
-    InputError::new(format!("unknown {what} `{name}`: {hint}{choices}"))
+    Err(InputError::unknown(
+        what,
+        text,
+        names.iter().map(String::as_str),
+    ))
 }
 
 impl fmt::Display for Scheme {

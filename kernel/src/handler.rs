@@ -41,7 +41,7 @@ impl Rules {
     pub const MAX_EFFECTS: usize = 1 << 24;
 
     pub fn new<M: Model>(model: &M, scenario: &Scenario) -> Result<Self, InputError> {
-        let bad = |what: String| InputError::new(format!("model `{}` {what}", M::NAME));
+        let bad = |what: String| InputError::new(format!("model `{}` {what}", scenario.model));
         let (tick, lookahead) = (model.tick(), model.lookahead());
         let clock = Clock::new(tick)
             .ok_or_else(|| bad(format!("has a tick of {tick} s, but it must be above 0")))?;

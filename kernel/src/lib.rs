@@ -64,6 +64,7 @@ mod audit;
 mod checkpoint;
 mod configuration;
 mod decode;
+pub mod document;
 mod event;
 #[cfg(any(test, fuzzing))]
 pub mod fuzz;
@@ -106,8 +107,8 @@ pub use self::{
     input::{InputError, InputFile},
     key::ObjectId,
     model::{
-        Class, Context, Data, Histogram, Kind, Model, Notice, Number, Parameter, ParameterKind,
-        Params, Summary, Tally, TimeWeighted, Timer,
+        Class, Context, Data, Drawing, Histogram, Kind, Model, Notice, Number, Parameter,
+        ParameterKind, Params, Summary, Tally, TimeWeighted, Timer,
     },
     outcome::{Digest, EndReason, Failure, Outcome, RunError, Statistics},
     placement::{Placement, PlacementTable},

@@ -72,7 +72,8 @@ impl Job {
         Err(error)
     }
 
-    fn run(self, session: &Session, keeper: &mut Keeper) -> Result<Finished, Error> {
+    /// Only runs it: the keeper is left to finish.
+    pub fn run(self, session: &Session, keeper: &mut Keeper) -> Result<Finished, Error> {
         let local = session.coordinator.is_none();
         let needs = match &self.fixed {
             Some(fixed) if fixed.layout.workers == 1 && local => {

@@ -3,7 +3,9 @@
 use std::fmt::{self, Display};
 use std::io::{self, Write};
 
-use serde_json::Value;
+use serde_json::{Value, json};
+use warpwise_kernel::input::csv_cell;
+use warpwise_models::ann::Answer;
 
 use super::error::Error;
 
@@ -29,6 +31,20 @@ impl Format {
             _ => Ok(()),
         }
     }
+}
+
+/// Prints a network's answers, in text as a CSV file of one column.
+pub fn print_answers(format: Format, answers: &[Answer]) -> Result<(), Error> {
+    let mut text = String::from("prediction\n");
+    for answer in answers {
+        match answer {
+            Answer::Class(name) if name.parse::<i64>().is_ok() => text += name,
+            Answer::Class(name) => text += &csv_cell(&printable(name)),
+            Answer::Value(value) => text += &value.to_string(),
+        }
+        text.push('\n');
+    }
+    format.print(json!({ "predictions": answers }), text)
 }
 
 /// Writes a line to stderr.

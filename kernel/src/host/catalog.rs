@@ -4,13 +4,8 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use super::{fingerprint::fingerprint, simulation::Simulation, watch::guarded};
-use crate::{
-    configuration::unknown,
-    input::InputError,
-    model::{Model, Parameter},
-    scenario::Scenario,
-};
+use super::{Recipe, fingerprint::fingerprint, simulation::Simulation, watch::guarded};
+use crate::{input::InputError, model::Parameter, scenario::Scenario};
 
 /// What a user needs to know to run a model.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -49,7 +44,7 @@ impl Catalog {
 
     /// Adds model `M`, in place of any other of the same name.
     #[must_use]
-    pub fn with<M: Model>(mut self) -> Self {
+    pub fn with<M: Recipe>(mut self) -> Self {
         self.entries.retain(|entry| entry.name != M::NAME);
         self.entries.push(Entry {
             name: M::NAME,
@@ -79,7 +74,7 @@ impl Catalog {
     }
 
     /// A number that differs between builds of the named model, as far as its
-    /// [source](Model::SOURCE) and the kernel's version show.
+    /// [source](crate::Model::SOURCE) and the kernel's version show.
     pub fn fingerprint(&self, name: &str) -> Result<u64, InputError> {
         Ok((self.find(name)?.fingerprint)())
     }
@@ -112,6 +107,6 @@ impl Catalog {
 
     fn find(&self, name: &str) -> Result<&Entry, InputError> {
         let entry = self.entries.iter().find(|entry| entry.name == name);
-        entry.ok_or_else(|| unknown("model", name, self.names()))
+        entry.ok_or_else(|| InputError::unknown("model", name, self.names()))
     }
 }

@@ -12,6 +12,7 @@ mod inbox;
 mod linger;
 mod pacer;
 mod post;
+mod recipe;
 mod share;
 pub(crate) mod simulation;
 mod watch;
@@ -19,6 +20,7 @@ mod watch;
 pub use self::{
     crash::contain_crashes,
     post::{Frame, Peers},
+    recipe::Recipe,
     share::{Handle, Progress, Share, until_next_checkpoint},
     simulation::Alone,
     watch::has_strays,

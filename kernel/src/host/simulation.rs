@@ -9,7 +9,7 @@ use crate::{
     handler::{Rules, catch},
     input::InputError,
     key::ObjectId,
-    model::{Model, Parameter, Params},
+    model::{Drawing, Model, Parameter, Params},
     outcome::{Digest, EndReason, Failure, Outcome, RunError},
     placement::{Placement, PlacementTable},
     profile::{Length, Profile, pilot},
@@ -23,58 +23,63 @@ trait Erased: Send + Sync {
     fn kind(&self, object: ObjectId) -> &'static str;
     fn home(&self, object: ObjectId, nodes: u32) -> Option<u32>;
     fn records_header(&self) -> String;
+    fn draw(&self, form: Drawing) -> Result<String, InputError>;
     fn share(
-        self: Arc<Self>,
+        &self,
         rules: Rules,
         run: Configuration,
         worker: u32,
         records: bool,
         limit: Duration,
     ) -> Share;
-    fn profile(self: Arc<Self>, rules: Rules, length: Length) -> Result<Profile, RunError>;
-    fn audit(
-        self: Arc<Self>,
-        rules: Rules,
-        scenario: &Scenario,
-        limit: Duration,
-    ) -> Result<Audit, RunError>;
+    fn profile(&self, rules: Rules, length: Length) -> Result<Profile, RunError>;
+    fn audit(&self, rules: Rules, scenario: &Scenario, limit: Duration) -> Result<Audit, RunError>;
 }
 
-impl<M: Model> Erased for M {
+struct Built<M> {
+    model: Arc<M>,
+    rebuild: fn(&mut Params<'_>) -> Result<M, InputError>,
+}
+
+impl<M: Model> Erased for Built<M> {
     fn kind(&self, object: ObjectId) -> &'static str {
-        Model::kind(self, object)
+        self.model.kind(object)
     }
 
     fn records_header(&self) -> String {
         records::header::<M::Record>()
     }
 
+    fn draw(&self, form: Drawing) -> Result<String, InputError> {
+        self.model.draw(form)
+    }
+
     fn share(
-        self: Arc<Self>,
+        &self,
         rules: Rules,
         run: Configuration,
         worker: u32,
         records: bool,
         limit: Duration,
     ) -> Share {
-        Share::new(self, rules, run, worker, records, limit)
+        Share::new(Arc::clone(&self.model), rules, run, worker, records, limit)
     }
 
     fn home(&self, object: ObjectId, nodes: u32) -> Option<u32> {
-        Model::home(self, object, nodes)
+        self.model.home(object, nodes)
     }
 
-    fn profile(self: Arc<Self>, rules: Rules, length: Length) -> Result<Profile, RunError> {
-        pilot(self, rules, length)
+    fn profile(&self, rules: Rules, length: Length) -> Result<Profile, RunError> {
+        pilot(Arc::clone(&self.model), rules, length)
     }
 
-    fn audit(
-        self: Arc<Self>,
-        rules: Rules,
-        scenario: &Scenario,
-        limit: Duration,
-    ) -> Result<Audit, RunError> {
-        audit(self, M::build(&mut Params::new(scenario))?, rules, limit)
+    fn audit(&self, rules: Rules, scenario: &Scenario, limit: Duration) -> Result<Audit, RunError> {
+        audit(
+            Arc::clone(&self.model),
+            (self.rebuild)(&mut Params::new(scenario))?,
+            rules,
+            limit,
+        )
     }
 }
 
@@ -93,7 +98,7 @@ pub struct Simulation {
 
 impl Simulation {
     /// Builds model `M` from the scenario's parameters.
-    pub fn new<M: Model>(scenario: &Scenario) -> Result<Self, InputError> {
+    pub fn new<M: super::Recipe>(scenario: &Scenario) -> Result<Self, InputError> {
         let build = || {
             let mut params = Params::new(scenario);
             let model = M::build(&mut params)?;
@@ -102,7 +107,10 @@ impl Simulation {
                 source: M::SOURCE,
                 parameters: params.finish()?.into(),
                 rules: Rules::new(&model, scenario)?,
-                model: Arc::new(model),
+                model: Arc::new(Built {
+                    model: Arc::new(model),
+                    rebuild: M::build,
+                }),
                 scenario: Arc::new(scenario.clone()),
                 limit: Duration::MAX,
             })
@@ -173,6 +181,11 @@ impl Simulation {
     /// The first line of this model's records file.
     pub fn records_header(&self) -> String {
         self.model.records_header()
+    }
+
+    /// A picture of the model's structure.
+    pub fn draw(&self, form: Drawing) -> Result<String, InputError> {
+        self.model.draw(form)
     }
 
     /// Whether this model can run under `scheme`.

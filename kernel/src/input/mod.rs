@@ -42,6 +42,7 @@ impl InputFile {
 #[non_exhaustive]
 pub struct InputError {
     message: String,
+    wanted: Option<Box<(String, String)>>,
 }
 
 impl InputError {
@@ -49,7 +50,49 @@ impl InputError {
     pub fn new(message: impl Into<String>) -> Self {
         Self {
             message: message.into(),
+            wanted: None,
         }
+    }
+
+    /// The scenario lacks the file at `path`, which belongs among its files under `key`.
+    pub(crate) fn wanting(key: String, path: String) -> Self {
+        let message =
+            format!("parameter `{key}` names {path}: put its content among the scenario's files");
+        Self {
+            message,
+            wanted: Some(Box::new((key, path))),
+        }
+    }
+
+    /// The key and the path of a file that another input file names, if its lack is the error.
+    /// Whoever made the scenario can add the file and try again.
+    pub fn wanted_file(&self) -> Option<(&str, &str)> {
+        self.wanted.as_deref().map(|(key, path)| (&**key, &**path))
+    }
+
+    /// The same error, led by where it arose.
+    #[must_use]
+    pub fn at(mut self, place: impl Display) -> Self {
+        self.message = format!("{place}: {}", self.message);
+        self
+    }
+
+    /// An error about a `name` that is not among the `known` ones of `what`, with the likeliest.
+    pub fn unknown<'a>(what: &str, name: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
+        const LISTED: usize = 40;
+        let known: Vec<&str> = known.into_iter().collect();
+        let hint = suggest(name, known.iter().copied())
+            .map(|near| format!("did you mean `{near}`? "))
+            .unwrap_or_default();
+        let choices = match known.len() {
+            0 => "There are none".to_owned(),
+            1..=LISTED => format!("Choose from: {}", known.join(", ")),
+            _ => format!("Choose from: {}, ...", known[..LISTED].join(", ")),
+        };
+        Self::new(format!(
+            "unknown {what} `{}`: {hint}{choices}",
+            excerpt(name)
+        ))
     }
 
     /// An error about a file as a whole.
@@ -64,7 +107,7 @@ impl InputError {
 }
 
 /// The start of a user's text, short enough and tame enough to quote in a message.
-fn excerpt(text: &str) -> String {
+pub(crate) fn excerpt(text: &str) -> String {
     const LONGEST: usize = 60;
     let tame = |c: char| if c.is_control() { ' ' } else { c };
     let mut start: String = text.chars().take(LONGEST).map(tame).collect();

@@ -45,6 +45,11 @@ impl DecimalMark {
             Self::Point => ('.', ','),
             Self::Comma => (',', '.'),
         };
+        // Most cells are plain, and a table of them may have millions.
+        let is_plain = |byte: u8| byte.is_ascii_digit() || (byte == b'.' && self == Self::Point);
+        if cell.strip_prefix('-').unwrap_or(cell).bytes().all(is_plain) {
+            return cell.parse().ok();
+        }
         let (sign, unsigned) = match cell.strip_prefix(['-', '−']) {
             Some(rest) => ("-", rest),
             None => ("+", cell),

@@ -1,5 +1,6 @@
 //! Tables of named columns. No row is ever dropped or shifted in silence.
 
+use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 
@@ -59,20 +60,51 @@ impl Table {
             let message = format!("found no header; expected `{}`", columns.join(","));
             InputError::in_file(&file.name, message)
         })?;
-        let at = |line, message: String| InputError::at_line(&file.name, line, message);
+        Self::below(&header, &file.name, &text, delimiter, columns)
+    }
+
+    /// Reads every column that has a name, but for those in `ignore`. `known` are names that help
+    /// to find the header.
+    pub fn read_all(file: &InputFile, known: &[&str], ignore: &[&str]) -> Result<Self, InputError> {
+        let text = file.text()?;
+        let found = find_header(&text, &[known, ignore].concat())
+            .filter(|(_, line)| line.could_be_header());
+        let (delimiter, header) = found.or_else(|| likeliest_header(&text)).ok_or_else(|| {
+            InputError::in_file(
+                &file.name,
+                "found no header; start with a line of column names",
+            )
+        })?;
+        let mut columns: Vec<&str> = header.cells.iter().map(String::as_str).collect();
+        for name in ignore {
+            let ignored = position(&header.cells, name, &[name]);
+            columns[ignored.map_err(|why| InputError::at_line(&file.name, header.line, why))?] = "";
+        }
+        columns.retain(|name| !name.is_empty());
+        Self::below(&header, &file.name, &text, delimiter, &columns)
+    }
+
+    fn below(
+        header: &Record,
+        file: &str,
+        text: &str,
+        delimiter: u8,
+        columns: &[&str],
+    ) -> Result<Self, InputError> {
+        let at = |line, message: String| InputError::at_line(file, line, message);
         let positions = columns
             .iter()
-            .map(|column| header.position(column, columns))
+            .map(|column| position(&header.cells, column, columns))
             .collect::<Result<Vec<_>, _>>()
             .map_err(|message| at(header.line, message))?;
 
         let mut rows = Vec::new();
-        for mut record in records(&text, delimiter).skip_while(|r| r.line <= header.line) {
+        for mut record in records(text, delimiter).skip_while(|r| r.line <= header.line) {
             if record.unclosed_quote {
                 let message = "a quotation mark opens here and never closes";
                 return Err(at(record.line, message.into()));
             }
-            if record.is_comment(&header) || record.cells == header.cells {
+            if record.is_comment(header) || record.cells == header.cells {
                 continue;
             }
             if record.cells.len() > header.cells.len() {
@@ -100,11 +132,21 @@ impl Table {
         // Semicolons come from locales in which `1.500` may well be fifteen hundred.
         let plain = delimiter != b';' && !cells().any(number::has_comma);
         Ok(Self {
-            file: file.name.clone(),
+            file: file.to_owned(),
             columns: columns.iter().map(|&column| column.into()).collect(),
             decimal_mark: DecimalMark::of(cells(), plain.then_some(DecimalMark::Point)),
             records: rows,
         })
+    }
+
+    /// The names of the columns that were read.
+    pub fn columns(&self) -> &[String] {
+        &self.columns
+    }
+
+    /// Which of [`Self::columns`] is `name`, in any case and spacing.
+    pub fn column(&self, name: &str) -> Result<usize, InputError> {
+        position(&self.columns, name, &[name]).map_err(|why| InputError::in_file(&self.file, why))
     }
 
     /// The rows below the header, in the file's order.
@@ -124,17 +166,31 @@ impl<'a> Row<'a> {
 
     /// The text in `column`, which must not be empty.
     pub fn text(&self, column: &str) -> Result<&'a str, InputError> {
+        self.text_at(self.index(column)?)
+    }
+
+    fn index(&self, column: &str) -> Result<usize, InputError> {
         let position = self.table.columns.iter().position(|name| name == column);
-        match position.map(|position| self.record.cells[position].as_str()) {
-            Some("") => Err(self.error(column, "the cell is empty; fill it in or remove the row")),
-            Some(text) => Ok(text),
-            None => Err(self.error(column, "this column was not given to `Table::read`")),
+        position.ok_or_else(|| self.error(column, "this column was not given to `Table::read`"))
+    }
+
+    /// Like [`Self::text`], for the column at `index` in [`Table::columns`].
+    pub fn text_at(&self, index: usize) -> Result<&'a str, InputError> {
+        let empty = "the cell is empty; fill it in or remove the row";
+        match self.record.cells[index].as_str() {
+            "" => Err(self.error(&self.table.columns[index], empty)),
+            text => Ok(text),
         }
     }
 
     /// The finite number in `column`.
     pub fn number(&self, column: &str) -> Result<f64, InputError> {
-        let cell = self.text(column)?;
+        self.number_at(self.index(column)?)
+    }
+
+    /// Like [`Self::number`], for the column at `index` in [`Table::columns`].
+    pub fn number_at(&self, index: usize) -> Result<f64, InputError> {
+        let (cell, column) = (self.text_at(index)?, &self.table.columns[index]);
         number::parse(cell, self.table.decimal_mark).map_err(|error| {
             let cause = match error {
                 NumberError::Malformed => "is not a number; write digits only, such as 12.5",
@@ -167,41 +223,94 @@ impl<'a> Row<'a> {
 }
 
 impl Record {
-    /// A `#` line that does not fill the columns. One that does is a row with a name like `#1`.
-    fn is_comment(&self, header: &Record) -> bool {
-        let numeric = |cell: &String| number::parse(cell, Some(DecimalMark::Point)).is_ok();
-        self.cells[0].starts_with('#')
-            && self.cells.len() != header.cells.len()
-            && !self.cells.iter().any(numeric)
+    /// Mostly words, or else columns that are numbered in turn.
+    fn could_be_header(&self) -> bool {
+        let numbers: Vec<&String> = self.cells.iter().filter(|cell| is_number(cell)).collect();
+        let count_from = |first: usize| {
+            (first..)
+                .zip(&numbers)
+                .all(|(n, cell)| n.to_string() == **cell)
+        };
+        numbers.len() * 2 < self.cells.len()
+            || (numbers.len() > 1 && (count_from(0) || count_from(1)))
     }
 
-    /// Where this header has `column`, one of `columns`.
-    fn position(&self, column: &str, columns: &[&str]) -> Result<usize, String> {
-        let mut matches = (0..self.cells.len()).filter(|&i| fold(&self.cells[i]) == fold(column));
-        match (matches.next(), matches.next()) {
-            (Some(position), None) => Ok(position),
-            (Some(_), Some(_)) => Err(format!("two columns are named `{column}`; remove one")),
-            (None, _) => {
-                let unclaimed = |cell: &&str| columns.iter().all(|name| fold(name) != fold(cell));
-                let others = self.cells.iter().map(String::as_str).filter(unclaimed);
-                let fix = match suggest(column, others) {
-                    Some(cell) => format!("if `{}` is meant, rename it", excerpt(cell)),
-                    None => format!("the header needs `{}`", columns.join(",")),
-                };
-                Err(format!("there is no column `{column}`; {fix}"))
-            }
+    /// A `#` line that does not fill the columns. One that does is a row with a name like `#1`.
+    fn is_comment(&self, header: &Record) -> bool {
+        self.cells[0].starts_with('#')
+            && self.cells.len() != header.cells.len()
+            && !self.cells.iter().any(|cell| is_number(cell))
+    }
+}
+
+fn is_number(cell: &str) -> bool {
+    number::parse(cell, Some(DecimalMark::Point)).is_ok()
+}
+
+/// Where `header` has `column`, one of `columns`. Its exact spelling comes before any other.
+fn position(header: &[String], column: &str, columns: &[&str]) -> Result<usize, String> {
+    let exact = header.iter().any(|name| name == column);
+    let is_it = |name: &str| {
+        if exact {
+            name == column
+        } else {
+            fold(name) == fold(column)
+        }
+    };
+    let mut matches = (0..header.len()).filter(|&i| is_it(&header[i]));
+    match (matches.next(), matches.next()) {
+        (Some(position), None) => Ok(position),
+        (Some(_), Some(_)) => Err(format!("two columns are named `{column}`; remove one")),
+        (None, _) => {
+            let unclaimed = |cell: &&str| columns.iter().all(|name| fold(name) != fold(cell));
+            let others = header.iter().map(String::as_str).filter(unclaimed);
+            let fix = match (suggest(column, others), columns) {
+                (Some(cell), [_]) => format!("did you mean `{}`?", excerpt(cell)),
+                (Some(cell), _) => format!("if `{}` is meant, rename it", excerpt(cell)),
+                (None, [_]) => format!("the header is `{}`", excerpt(&header.join(","))),
+                (None, _) => format!("the header needs `{}`", excerpt(&columns.join(","))),
+            };
+            Err(format!("there is no column `{column}`; {fix}"))
         }
     }
+}
+
+/// The line above the first row of numbers, under the delimiter that finds the most in that row.
+fn likeliest_header(text: &str) -> Option<(u8, Record)> {
+    let under = |delimiter| {
+        let mut above = None;
+        for record in records(text, delimiter).take(HEADER_SEARCH) {
+            let numbers = record.cells.iter().filter(|cell| is_number(cell)).count();
+            if numbers > 0 && numbers * 2 >= record.cells.len() {
+                return Some((
+                    numbers.min(above.as_ref().map_or(numbers, width)),
+                    delimiter,
+                    above,
+                ));
+            }
+            if above.is_none() || !record.cells[0].starts_with('#') {
+                above = Some(record);
+            }
+        }
+        None
+    };
+    fn width(record: &Record) -> usize {
+        record.cells.len()
+    }
+    let found = DELIMITERS.into_iter().rev().filter_map(under);
+    let (_, delimiter, header) = found.max_by_key(|(numbers, ..)| *numbers)?;
+    Some((delimiter, header?))
 }
 
 /// The delimiter and line that show the most of `columns`; the first such, if several do.
 fn find_header(text: &str, columns: &[&str]) -> Option<(u8, Record)> {
     let mut best = None;
     let mut most = 0;
+    let wanted: Vec<String> = columns.iter().map(|column| fold(column)).collect();
     for delimiter in DELIMITERS {
         for record in records(text, delimiter).take(HEADER_SEARCH) {
-            let names: Vec<String> = record.cells.iter().map(|cell| fold(cell)).collect();
-            let found = columns.iter().filter(|c| names.contains(&fold(c))).count();
+            let names: BTreeSet<String> = record.cells.iter().map(|cell| fold(cell)).collect();
+            let found = wanted.iter().filter(|name| names.contains(*name)).count();
             if found > most {
                 (best, most) = (Some((delimiter, record)), found);
             }
@@ -274,6 +383,37 @@ mod tests {
     }
 
     #[test]
+    fn a_table_of_unknown_columns_is_found_under_its_titles() {
+        for text in [
+            "a,b c\n1.5,2",
+            "Run of 3 May, morning\n\na;b c\n# cold start\n1,5;2",
+            ",a,b c\n0,1.5,2",
+        ] {
+            let table = Table::read_all(&InputFile::new("t.csv", text), &[], &[]).unwrap();
+            assert_eq!(table.columns(), ["a", "b c"], "{text}");
+            assert_eq!(table.column("B_C"), Ok(1));
+            assert_eq!(table.rows().next().unwrap().number_at(0), Ok(1.5));
+        }
+        let headless = Table::read_all(&InputFile::new("t.csv", "1,2\n3,4"), &[], &[]);
+        assert!(
+            headless
+                .unwrap_err()
+                .to_string()
+                .contains("found no header")
+        );
+    }
+
+    #[test]
+    fn neither_a_row_nor_an_ignored_column_sways_the_reading() {
+        let file = InputFile::new("t.csv", "x,tags,w,y\n1.250,\"1,2\",7,cat\n");
+        let table = Table::read_all(&file, &["cat"], &["tags"]).unwrap();
+        assert_eq!(table.columns(), ["x", "w", "y"]);
+        assert_eq!(table.rows().next().unwrap().number_at(0), Ok(1.25));
+        let numbered = Table::read_all(&InputFile::new("t.csv", "0,1,2,y\n5,6,7,a"), &["y"], &[]);
+        assert_eq!(numbered.unwrap().columns().len(), 4);
+    }
+
+    #[test]
     fn a_no_break_space_is_a_space() {
         let read = sites("name,alt_m\nLa\u{a0}Dôle,1\u{a0}677");
         assert_eq!(read, Ok(vec![("La Dôle".into(), 1677.0)]));
@@ -284,7 +424,7 @@ mod tests {
         for (text, expected) in [
             ("", "sites.csv: found no header; expected `name,alt_m`"),
             ("name,alt\n", "line 1: there is no column `alt_m`; if `alt`"),
-            ("name,alt_m,Name\n", "two columns are named `name`"),
+            ("NAME,alt_m,Name\n", "two columns are named `name`"),
             ("name,alt_m\n\n\na,NaN", "line 4, column `alt_m`: `NaN`"),
             ("name,alt_m\n\"a\nb\",1\nc", "line 4, column `alt_m`: the"),
             ("name,alt_m\na,-1", "from 0 to 9000"),

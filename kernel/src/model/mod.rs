@@ -30,6 +30,16 @@ pub trait Data: Clone + Serialize + DeserializeOwned + Send + 'static {}
 
 impl<T: Clone + Serialize + DeserializeOwned + Send + 'static> Data for T {}
 
+/// A form in which a model can [draw](Model::draw) its structure.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Drawing {
+    /// Source for Graphviz.
+    Dot,
+    /// A finished picture.
+    Svg,
+}
+
 /// A simulation: objects with private state, reached only by timestamped events.
 ///
 /// The value itself holds what never changes during a run, such as parameters and topology.
@@ -101,6 +111,14 @@ pub trait Model: Sized + Send + Sync + 'static {
     fn home(&self, object: ObjectId, nodes: u32) -> Option<u32> {
         let _ = (object, nodes);
         None
+    }
+
+    /// A picture of the model's structure, if it has one to show, as DEVS models do.
+    fn draw(&self, form: Drawing) -> Result<String, InputError> {
+        let (_, name) = (form, Self::NAME);
+        Err(InputError::new(format!(
+            "model `{name}` has no structure to draw; DEVS models have"
+        )))
     }
 
     /// The objects that hear of whatever is [published](Context::publish) under `class`.

@@ -1,14 +1,16 @@
 //! Typed parameters. Reading one also declares it, so a name, its default and its help stand once.
 
 use std::{
+    collections::{BTreeMap, BTreeSet},
     fmt::Display,
     ops::{Bound, RangeBounds},
+    path::Path,
 };
 
 use serde::Serialize;
+use xxhash_rust::xxh3::xxh3_64;
 
 use crate::{
-    configuration::unknown,
     input::{InputError, InputFile},
     random::Rng,
     scenario::Scenario,
@@ -27,6 +29,10 @@ pub enum ParameterKind {
     Choice,
     /// A file, whose content travels in [`Scenario::files`].
     File,
+    /// Any text.
+    Text,
+    /// Numbers with commas between them.
+    List,
 }
 
 /// A parameter as its model declared it.
@@ -108,10 +114,29 @@ fn in_words<T: Number>(range: &impl RangeBounds<T>) -> String {
     format!("{kind}{low}{high}")
 }
 
+fn number_in<T: Number>(text: &str, range: &impl RangeBounds<T>) -> Option<T> {
+    T::parse(&text.replace('_', "")).filter(|value| range.contains(value))
+}
+
+/// The entries whose keys are `prefix` and one more word: the key, that word and the value.
+fn under<'m, V>(
+    map: &'m BTreeMap<String, V>,
+    prefix: &str,
+) -> impl Iterator<Item = (&'m str, &'m str, &'m V)> {
+    let entries = map.range(prefix.to_owned()..);
+    entries
+        .map_while(move |(key, value)| Some((key.as_str(), key.strip_prefix(prefix)?, value)))
+        .filter(|(_, rest, _)| !rest.contains('.'))
+}
+
 /// The parameters of a scenario, as [`Model::build`](super::Model::build) reads them.
 pub struct Params<'a> {
     scenario: &'a Scenario,
     declared: Vec<Parameter>,
+    /// The keys that [components](Self::component) have taken.
+    claimed: BTreeSet<&'a str>,
+    /// The keys that the first components offer, to suggest for a mistyped one.
+    offered: Vec<String>,
 }
 
 impl<'a> Params<'a> {
@@ -119,7 +144,64 @@ impl<'a> Params<'a> {
         Self {
             scenario,
             declared: Vec::new(),
+            claimed: BTreeSet::new(),
+            offered: Vec::new(),
         }
+    }
+
+    /// Gives `scenario`'s parameters to `build`, and refuses any that it did not read.
+    pub fn read<T>(
+        scenario: &'a Scenario,
+        build: impl FnOnce(&mut Self) -> Result<T, InputError>,
+    ) -> Result<T, InputError> {
+        let mut params = Self::new(scenario);
+        let built = build(&mut params)?;
+        params.finish().map(|_| built)
+    }
+
+    /// Builds a part of the model that `file` describes, from parameters of its own.
+    ///
+    /// `settings` are what the file says, and the scenario's keys `NAME.KEY` override them. A file
+    /// parameter's setting is a path from the folder of `file`: see [`InputError::wanted_file`].
+    pub fn component<T>(
+        &mut self,
+        name: &str,
+        settings: BTreeMap<String, String>,
+        file: &InputFile,
+        build: impl FnOnce(&mut Params<'_>) -> Result<T, InputError>,
+    ) -> Result<T, InputError> {
+        let prefix = format!("{name}.");
+        let mut own = Scenario::new(name).seed(self.scenario.seed ^ xxh3_64(name.as_bytes()));
+        own.settings = settings;
+        for (key, rest, value) in under(&self.scenario.settings, &prefix) {
+            own.settings.insert(rest.to_owned(), value.clone());
+            self.claimed.insert(key);
+        }
+        for (key, rest, content) in under(&self.scenario.files, &prefix) {
+            own.settings.remove(rest);
+            own.files.insert(rest.to_owned(), content.clone());
+            self.claimed.insert(key);
+        }
+        let mut params = Params::new(&own);
+        let built = build(&mut params);
+        if self.offered.len() < 10_000 {
+            self.offered.extend(
+                params
+                    .declared
+                    .iter()
+                    .map(|p| format!("{prefix}{}", p.name)),
+            );
+        }
+        let mut files = params
+            .declared
+            .iter()
+            .filter(|p| p.kind == ParameterKind::File);
+        if let Some((key, path)) = files.find_map(|p| own.settings.get_key_value(p.name)) {
+            let folder = Path::new(&file.name).parent().unwrap_or(Path::new(""));
+            let path = folder.join(path.replace('\\', "/")).display().to_string();
+            return Err(InputError::wanting(prefix + key, path));
+        }
+        built.and_then(|built| params.finish().map(|_| built))
     }
 
     /// A number within `range`. NaN and infinities are always refused.
@@ -141,9 +223,41 @@ impl<'a> Params<'a> {
             default: Some(default.to_string()),
             help,
         };
-        self.read(parameter, |text| {
-            T::parse(&text.replace('_', "")).filter(|value| range.contains(value))
+        self.value(parameter, |text| number_in(text, &range))
+    }
+
+    /// Numbers within `range`, with commas between them. An empty text is a list of none.
+    pub fn numbers<T: Number>(
+        &mut self,
+        name: &'static str,
+        default: &str,
+        range: impl RangeBounds<T>,
+        help: &'static str,
+    ) -> Result<Vec<T>, InputError> {
+        let parameter = Parameter {
+            name,
+            kind: ParameterKind::List,
+            allowed: format!("a list with commas, each {}", in_words(&range)),
+            default: Some(default.to_owned()),
+            help,
+        };
+        self.value(parameter, |text| {
+            let items = text.split_terminator(',');
+            items.map(|item| number_in(item.trim(), &range)).collect()
         })
+    }
+
+    /// Any text, without the spaces around it.
+    pub fn text(&mut self, name: &'static str, default: &str, help: &'static str) -> String {
+        self.declared.push(Parameter {
+            name,
+            kind: ParameterKind::Text,
+            allowed: "text".to_owned(),
+            default: Some(default.to_owned()),
+            help,
+        });
+        let given = self.scenario.settings.get(name);
+        given.map_or(default, |text| text.trim()).to_owned()
     }
 
     /// A number above zero.
@@ -176,7 +290,7 @@ impl<'a> Params<'a> {
             default: words.first().map(ToString::to_string),
             help,
         };
-        self.read(parameter, |text| {
+        self.value(parameter, |text| {
             let chosen = choices
                 .iter()
                 .find(|(word, _)| word.eq_ignore_ascii_case(text));
@@ -207,7 +321,7 @@ impl<'a> Params<'a> {
         Rng::new(self.scenario.seed, u64::MAX)
     }
 
-    fn read<T>(
+    fn value<T>(
         &mut self,
         parameter: Parameter,
         parse: impl Fn(&str) -> Option<T>,
@@ -235,9 +349,20 @@ impl<'a> Params<'a> {
             ..
         } = self.scenario;
         for key in settings.keys().chain(files.keys()) {
+            if self.claimed.contains(key.as_str()) {
+                continue;
+            }
             let Some(parameter) = self.declared.iter().find(|known| known.name == key) else {
-                let known = self.declared.iter().map(|known| known.name);
-                return Err(unknown(&format!("{model} parameter"), key, known));
+                let known = self
+                    .declared
+                    .iter()
+                    .map(|known| known.name)
+                    .chain(self.offered.iter().map(String::as_str));
+                return Err(InputError::unknown(
+                    &format!("{model} parameter"),
+                    key,
+                    known,
+                ));
             };
             match (
                 parameter.kind == ParameterKind::File,

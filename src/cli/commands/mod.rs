@@ -1,10 +1,12 @@
 //! The commands, a file each.
 
+mod ann;
 mod calibrate;
 mod check;
 mod coordinator;
 mod credentials;
 mod demo;
+mod draw;
 mod models;
 mod profile;
 pub mod recommend;
@@ -36,6 +38,8 @@ pub enum Command {
     Check(check::Args),
     /// Say what limits a scenario's speedup, and measure the network's inputs
     Profile(profile::Args),
+    /// Draw the structure of a DEVS model, as SVG or DOT
+    Draw(draw::Args),
     /// Compute the cognitive weights of Rust source
     Weights(weights::Args),
     /// Ask the active network for a scenario's fastest configuration
@@ -56,6 +60,9 @@ pub enum Command {
     /// Inspect, train and choose among the networks
     #[command(subcommand)]
     Registry(registry::Command),
+    /// Train, use and compare neural networks that run as DEVS models
+    #[command(subcommand)]
+    Ann(ann::Command),
 }
 
 impl Command {
@@ -67,6 +74,8 @@ impl Command {
             Self::Resume(args) => resume::run(session, args),
             Self::Check(args) => check::run(session, args),
             Self::Profile(args) => profile::run(session, args),
+            Self::Draw(args) => draw::run(session, args),
+            Self::Ann(command) => ann::run(session, command),
             Self::Weights(args) => weights::run(session, args),
             Self::Recommend(args) => recommend::run(session, args),
             Self::Credentials(args) => credentials::run(session, args),

@@ -37,7 +37,7 @@ pub struct Args {
 }
 
 pub fn run(session: &Session, args: Args) -> Result<(), Error> {
-    let draft = args.scenario.draft(&session.catalog)?;
+    let mut draft = args.scenario.draft(&session.catalog)?;
     let simulation = draft.load()?;
     let (model, scenario) = (simulation.name(), Some(draft.scenario.into()));
     if let Some(replications) = args.replications {

@@ -105,6 +105,12 @@ impl Destination {
         written.map_err(|error| self.failure(&error))
     }
 
+    /// Writes all of the new content, and finishes.
+    pub fn replace_with(mut self, content: &[u8]) -> Result<(), Error> {
+        self.write(content)?;
+        self.finish()
+    }
+
     /// Puts the new content in the old file's place.
     pub fn finish(mut self) -> Result<(), Error> {
         self.writer.flush().map_err(|error| self.failure(&error))?;

@@ -1,7 +1,6 @@
 //! The files that commands read and write. Only the client opens a path; daemons get content.
 
 mod destination;
-mod document;
 pub mod plan;
 pub mod scenario;
 
@@ -17,18 +16,26 @@ pub use destination::Destination;
 use super::error::Error;
 use super::output::note;
 
+const MAX_DATA_BYTES: usize = 1 << 30;
+
 /// Reads a user's file, of at most the size that a request can carry.
 pub fn read_input(path: &Path) -> Result<InputFile, Error> {
+    read(path, MAX_REQUEST_BYTES)
+}
+
+/// Reads a table or a network that stays in this process.
+pub fn read_data(path: &Path) -> Result<InputFile, Error> {
+    read(path, MAX_DATA_BYTES)
+}
+
+fn read(path: &Path, limit: usize) -> Result<InputFile, Error> {
     let name = path.display().to_string();
     let mut content = Vec::new();
     File::open(path)
-        .and_then(|file| {
-            file.take(MAX_REQUEST_BYTES as u64 + 1)
-                .read_to_end(&mut content)
-        })
+        .and_then(|file| file.take(limit as u64 + 1).read_to_end(&mut content))
         .map_err(|error| Error::Input(format!("cannot read {name}: {error}")))?;
-    if content.len() > MAX_REQUEST_BYTES {
-        let limit = MAX_REQUEST_BYTES >> 20;
+    if content.len() > limit {
+        let limit = limit >> 20;
         let message = format!("{name} is larger than {limit} MiB, the limit for input files");
         return Err(Error::Input(message));
     }

@@ -1,11 +1,13 @@
 //! Sweep plans. Every list is an axis, and the coordinator forms the combinations.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use warpwise_kernel::Catalog;
+use warpwise_kernel::document::{Document, Entry, Section};
 use warpwise_proto::v1::{Grid, Plan};
 
-use super::document::{Document, Entry, Section};
+use super::read_input;
 use super::scenario::Draft;
 use crate::cli::error::Error;
 use crate::cli::values;
@@ -25,7 +27,7 @@ const CASE_KEYS: [&str; 10] = [
 
 /// Reads a plan file, with the input files that it names.
 pub fn read(catalog: &Catalog, path: &Path) -> Result<Plan, Error> {
-    let document = Document::read(path)?;
+    let document = Document::read(&read_input(path)?)?;
     let top = document.top(&["name", "repeats", "seed", "cutoff", "case"])?;
     let file_stem = path.file_stem().unwrap_or_default().to_string_lossy();
     let name = top.get("name").map(Entry::text).transpose()?;
@@ -80,6 +82,7 @@ fn add_parameters(grid: &mut Grid, mut first: Draft<'_>, set: &Section<'_>) -> R
     for axis in &axes {
         first.set_entry(axis[0])?;
     }
+    let mut named = BTreeMap::new();
     for axis in &axes {
         for (index, &item) in axis.iter().enumerate() {
             let mut draft = first.clone();
@@ -87,7 +90,15 @@ fn add_parameters(grid: &mut Grid, mut first: Draft<'_>, set: &Section<'_>) -> R
                 draft.set_entry(item)?;
             }
             let key = item.key.to_owned();
-            match draft.checked()?.files.remove(&key) {
+            let mut files = draft.checked()?.files;
+            let own = files.remove(&key);
+            for (key, file) in files {
+                // A file that another names is the same in every case.
+                if set.get(&key).is_none() {
+                    named.entry(key).or_insert_with(Vec::new).push(file);
+                }
+            }
+            match own {
                 Some(file) => grid.files.entry(key).or_default().values.push(file.into()),
                 None => grid
                     .settings
@@ -97,6 +108,15 @@ fn add_parameters(grid: &mut Grid, mut first: Draft<'_>, set: &Section<'_>) -> R
                     .push(item.text()?),
             }
         }
+    }
+    for (key, mut files) in named {
+        files.dedup();
+        let [file] = <[_; 1]>::try_from(files).map_err(|_| {
+            set.error(format!(
+                "`{key}` differs among these files; give each its own [[case]]"
+            ))
+        })?;
+        grid.files.entry(key).or_default().values.push(file.into());
     }
     Ok(())
 }

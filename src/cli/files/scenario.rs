@@ -1,12 +1,13 @@
 //! A scenario put together from a file and flags, which remembers where each value came from.
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
+use warpwise_devs::Library;
+use warpwise_kernel::document::{Document, Entry, Section};
 use warpwise_kernel::input::InputError;
 use warpwise_kernel::{Catalog, Parameter, ParameterKind, Scenario, Simulation};
 
-use super::document::{Document, Entry, Section};
 use super::read_input;
 use crate::cli::error::Error;
 use crate::cli::values;
@@ -19,6 +20,8 @@ pub struct Draft<'c> {
     pub scenario: Scenario,
     /// For each key, the flag or the line that set it.
     origins: BTreeMap<String, String>,
+    /// Each setting as a path, should it turn out to be a component's file.
+    paths: BTreeMap<String, PathBuf>,
 }
 
 impl<'c> Draft<'c> {
@@ -29,6 +32,7 @@ impl<'c> Draft<'c> {
             parameters: catalog.describe(model)?.parameters,
             scenario: Scenario::new(model),
             origins: BTreeMap::new(),
+            paths: BTreeMap::new(),
         })
     }
 
@@ -40,9 +44,17 @@ impl<'c> Draft<'c> {
 
     /// Reads a scenario file.
     pub fn read(catalog: &'c Catalog, path: &Path) -> Result<Self, Error> {
-        let document = Document::read(path)?;
-        let top = document.top(&["model", "end", "seed", "set"])?;
+        let file = read_input(path)?;
+        let document = Document::read(&file)?;
+        let top = document.top(&Library::KEYS)?;
         let mut draft = Self::of_section(catalog, &top)?;
+        // A coupled DEVS model and its scenario may share a file.
+        let top = if draft.wants_file(Library::FILE) && top.get("components").is_some() {
+            draft.scenario.files.insert(Library::FILE.into(), file);
+            top
+        } else {
+            top.allow(&["model", "end", "seed", "set", "version"])?
+        };
         if let Some(end) = top.get("end") {
             draft.end(end.parse(values::end)?, end.place());
         }
@@ -69,15 +81,20 @@ impl<'c> Draft<'c> {
         path: &Path,
         origin: String,
     ) -> Result<(), Error> {
-        let wants_file = |known: &Parameter| known.name == key && known.kind == ParameterKind::File;
-        if self.parameters.iter().any(wants_file) {
+        if self.wants_file(key) {
             let file = read_input(path).map_err(|error| error.at(&origin))?;
             self.scenario.files.insert(key.into(), file);
         } else {
             self.scenario.settings.insert(key.into(), value.into());
+            self.paths.insert(key.into(), path.into());
         }
         self.origins.insert(key.into(), origin);
         Ok(())
+    }
+
+    fn wants_file(&self, key: &str) -> bool {
+        let is_it = |known: &Parameter| known.name == key && known.kind == ParameterKind::File;
+        self.parameters.iter().any(is_it)
     }
 
     pub fn end(&mut self, seconds: f64, origin: String) {
@@ -85,15 +102,29 @@ impl<'c> Draft<'c> {
         self.origins.insert("end".into(), origin);
     }
 
-    /// Builds the model, which checks every value.
-    pub fn load(&self) -> Result<Simulation, Error> {
-        self.catalog
-            .load(&self.scenario)
-            .map_err(|error| self.locate(error))
+    /// Builds the model, which checks every value, and adds the files that its files name.
+    pub fn load(&mut self) -> Result<Simulation, Error> {
+        loop {
+            let error = match self.catalog.load(&self.scenario) {
+                Ok(simulation) => return Ok(simulation),
+                Err(error) => error,
+            };
+            let lacking = |(key, _): &(&str, _)| !self.scenario.files.contains_key(*key);
+            let Some((key, path)) = error.wanted_file().filter(lacking) else {
+                return Err(self.locate(error));
+            };
+            let path = self
+                .paths
+                .get(key)
+                .map_or(Path::new(path), PathBuf::as_path);
+            let file = read_input(path).map_err(|error| error.at(format_args!("`{key}`")))?;
+            self.scenario.settings.remove(key);
+            self.scenario.files.insert(key.into(), file);
+        }
     }
 
     /// The scenario, once the model has accepted it.
-    pub fn checked(self) -> Result<Scenario, Error> {
+    pub fn checked(mut self) -> Result<Scenario, Error> {
         self.load()?;
         Ok(self.scenario)
     }

@@ -1,19 +1,19 @@
 //! TOML files whose every complaint names the file, the line and the key.
+//!
+//! Scenarios, plans and coupled DEVS models are all read through here.
 
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
-use warpwise_kernel::input::{InputError, suggest};
 
-use super::read_input;
-use crate::cli::error::Error;
+use crate::input::{InputError, InputFile, excerpt, suggest};
 
-/// The version of the scenario and plan formats.
+/// The version of the scenario, plan and structure formats.
 const VERSION: &str = "1";
 
-/// A scenario or a plan, read but not yet parsed.
+/// A file that is decoded but not yet parsed.
 pub struct Document {
     path: PathBuf,
     text: String,
@@ -31,20 +31,22 @@ pub struct Section<'d> {
 #[derive(Clone, Copy)]
 pub struct Entry<'s, 'd> {
     document: &'d Document,
+    /// The key, which the items of a list share.
     pub key: &'s str,
     value: &'s Spanned<DeValue<'d>>,
 }
 
 impl Document {
-    pub fn read(path: &Path) -> Result<Self, Error> {
+    /// Decodes `file`. The paths in it count from the folder in its name.
+    pub fn read(file: &InputFile) -> Result<Self, InputError> {
         Ok(Self {
-            text: read_input(path)?.text()?,
-            path: path.to_owned(),
+            text: file.text()?,
+            path: file.name.clone().into(),
         })
     }
 
     /// The top-level table, which may hold `version` and `keys`.
-    pub fn top(&self, keys: &[&str]) -> Result<Section<'_>, Error> {
+    pub fn top(&self, keys: &[&str]) -> Result<Section<'_>, InputError> {
         let table = DeTable::parse(&self.text).map_err(|error| self.syntax_error(&error))?;
         let top = Section {
             document: self,
@@ -60,10 +62,10 @@ impl Document {
         top.allow(&[keys, &["version"]].concat())
     }
 
-    fn syntax_error(&self, error: &toml::de::Error) -> Error {
+    fn syntax_error(&self, error: &toml::de::Error) -> InputError {
         let name = self.path.display().to_string();
         let Some(span) = error.span() else {
-            return InputError::in_file(&name, error.message()).into();
+            return InputError::in_file(&name, error.message());
         };
         let line = self.line_at(span.start);
         let text = self.text.lines().nth(line - 1).unwrap_or_default();
@@ -76,10 +78,9 @@ impl Document {
         } else {
             ""
         };
-        let quoted: String = text.trim().chars().take(80).collect();
-        let quoted = crate::cli::output::printable(&quoted);
+        let quoted = excerpt(text.trim());
         let message = format!("`{quoted}` is not valid TOML: {}{hint}", error.message());
-        InputError::at_line(&name, line, message).into()
+        InputError::at_line(&name, line, message)
     }
 
     fn line_at(&self, offset: usize) -> usize {
@@ -101,7 +102,7 @@ impl Document {
 
 impl<'d> Section<'d> {
     /// Refuses any key but `keys`.
-    pub fn allow(self, keys: &[&str]) -> Result<Self, Error> {
+    pub fn allow(self, keys: &[&str]) -> Result<Self, InputError> {
         let Some(unknown) = self.entries().find(|entry| !keys.contains(&entry.key)) else {
             return Ok(self);
         };
@@ -116,6 +117,7 @@ impl<'d> Section<'d> {
         Err(unknown.error(format!("unknown key; {fix}")))
     }
 
+    /// Every key with its value, in the file's order.
     pub fn entries(&self) -> impl Iterator<Item = Entry<'_, 'd>> {
         self.table.iter().map(|(key, value)| Entry {
             document: self.document,
@@ -124,30 +126,31 @@ impl<'d> Section<'d> {
         })
     }
 
+    /// The entry for `key`, if there is one.
     pub fn get(&self, key: &str) -> Option<Entry<'_, 'd>> {
         self.entries().find(|entry| entry.key == key)
     }
 
     /// The entry for `key`, or an error that asks for something like `example`.
-    pub fn require(&self, key: &str, example: &str) -> Result<Entry<'_, 'd>, Error> {
-        self.get(key).ok_or_else(|| {
-            Error::Input(format!("`{key}` is missing; add {example}")).at(self.place())
-        })
+    pub fn require(&self, key: &str, example: &str) -> Result<Entry<'_, 'd>, InputError> {
+        self.get(key)
+            .ok_or_else(|| self.error(format!("`{key}` is missing; add {example}")))
     }
 
     /// The value of `key` as `parse` reads it, if the key is there.
-    pub fn optional<T>(&self, key: &str, parse: Parser<T>) -> Result<Option<T>, Error> {
+    pub fn optional<T>(&self, key: &str, parse: Parser<T>) -> Result<Option<T>, InputError> {
         self.get(key).map(|entry| entry.parse(parse)).transpose()
     }
 
     /// Each value of `key`: none, one, or the items of a list.
-    pub fn axis<T>(&self, key: &str, parse: Parser<T>) -> Result<Vec<T>, Error> {
+    pub fn axis<T>(&self, key: &str, parse: Parser<T>) -> Result<Vec<T>, InputError> {
         let items = self.get(key).map_or(Ok(Vec::new()), Entry::items)?;
         items.into_iter().map(|item| item.parse(parse)).collect()
     }
 
-    pub fn place(&self) -> String {
-        self.document.place(self.offset)
+    /// An error about this table as a whole.
+    pub fn error(&self, message: impl Display) -> InputError {
+        InputError::in_file(&self.document.place(self.offset), message)
     }
 }
 
@@ -156,7 +159,7 @@ pub type Parser<T> = fn(&str) -> Result<T, String>;
 
 impl<'s, 'd> Entry<'s, 'd> {
     /// A single value, spelled as it would be on the command line.
-    pub fn text(self) -> Result<String, Error> {
+    pub fn text(self) -> Result<String, InputError> {
         match self.value.get_ref() {
             DeValue::String(text) => Ok(text.trim().to_owned()),
             DeValue::Integer(integer) => i128::from_str_radix(integer.as_str(), integer.radix())
@@ -166,24 +169,26 @@ impl<'s, 'd> Entry<'s, 'd> {
             DeValue::Boolean(boolean) => Ok(boolean.to_string()),
             DeValue::Datetime(datetime) => Ok(datetime.to_string()),
             DeValue::Array(_) => Err(self.error("give one value here, not a list")),
-            DeValue::Table(_) => Err(self.error("give one value here, not a table")),
+            DeValue::Table(_) => Err(self
+                .error("give one value here, not a table; a key with a dot in it goes in quotes")),
         }
     }
 
-    pub fn parse<T>(self, parse: Parser<T>) -> Result<T, Error> {
+    /// The value as `parse` reads it.
+    pub fn parse<T>(self, parse: Parser<T>) -> Result<T, InputError> {
         let text = self.text()?;
         parse(&text).map_err(|fix| self.error(format!("invalid value `{text}`: {fix}")))
     }
 
     /// The value as a path, taken from the document's own folder.
-    pub fn path(self) -> Result<PathBuf, Error> {
+    pub fn path(self) -> Result<PathBuf, InputError> {
         let folder = self.document.path.parent().unwrap_or(Path::new(""));
         // A file written on Windows should run anywhere.
         Ok(folder.join(self.text()?.replace('\\', "/")))
     }
 
     /// The items of a list, or the single value as a list of one.
-    pub fn items(self) -> Result<Vec<Self>, Error> {
+    pub fn items(self) -> Result<Vec<Self>, InputError> {
         match self.value.get_ref() {
             DeValue::Array(items) if items.is_empty() => {
                 Err(self.error("the list is empty; add a value or remove the key"))
@@ -193,7 +198,16 @@ impl<'s, 'd> Entry<'s, 'd> {
         }
     }
 
-    pub fn section(self) -> Result<Section<'d>, Error> {
+    /// Like [`Self::items`], where a list may be empty.
+    pub fn list(self) -> Result<Vec<Self>, InputError> {
+        match self.value.get_ref() {
+            DeValue::Array(items) if items.is_empty() => Ok(Vec::new()),
+            _ => self.items(),
+        }
+    }
+
+    /// The value as a table.
+    pub fn section(self) -> Result<Section<'d>, InputError> {
         let table = self.value.get_ref().as_table();
         let table = table.ok_or_else(|| self.error("give a table of `key = value` here"))?;
         Ok(Section {
@@ -203,12 +217,14 @@ impl<'s, 'd> Entry<'s, 'd> {
         })
     }
 
+    /// The file, the line and the key.
     pub fn place(self) -> String {
         let line = self.document.place(Some(self.value.span().start));
-        format!("{line}, key `{}`", self.key)
+        format!("{line}, key `{}`", excerpt(self.key))
     }
 
-    pub fn error(self, message: impl Display) -> Error {
-        Error::Input(message.to_string()).at(self.place())
+    /// An error about this value.
+    pub fn error(self, message: impl Display) -> InputError {
+        InputError::in_file(&self.place(), message)
     }
 }

@@ -1,0 +1,110 @@
+//! `warpwise ann train`
+
+use std::fs;
+use std::path::PathBuf;
+
+use serde_json::json;
+use warpwise_models::ann::Training;
+use warpwise_proto::v1::RunRequest;
+
+use super::{Lesson, set_flag};
+use crate::cli::checkpoints::Keeper;
+use crate::cli::error::Error;
+use crate::cli::files::Destination;
+use crate::cli::flags::RunFlags;
+use crate::cli::job::Job;
+use crate::cli::output::{Columns, four_digits, note};
+use crate::cli::session::Session;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    lesson: Lesson,
+
+    /// rprop, backprop, momentum, silva-almeida, delta-bar-delta or quickprop [default: rprop]
+    #[arg(long)]
+    rule: Option<String>,
+
+    /// sigmoid, bipolar, tanh or gaussian [default: sigmoid]
+    #[arg(long, value_name = "NAME")]
+    activation: Option<String>,
+
+    /// Write the weights, the input scaling and the names here, as safetensors
+    #[arg(long, value_name = "FILE")]
+    out: PathBuf,
+
+    #[command(flatten, next_help_heading = "Where it runs")]
+    flags: RunFlags,
+}
+
+pub fn run(session: &Session, args: Args) -> Result<(), Error> {
+    let mut draft = args.lesson.draft(session)?;
+    set_flag(&mut draft, "rule", args.rule.as_deref())?;
+    set_flag(&mut draft, "activation", args.activation.as_deref())?;
+    let simulation = draft.load()?;
+    let out = Destination::create("--out", &args.out)?;
+
+    let failed = |error| Error::Failed(format!("cannot keep the run's records: {error}"));
+    let scratch = tempfile::tempdir().map_err(failed)?;
+    let records = scratch.path().join("records.csv");
+    let request = RunRequest {
+        scenario: Some(draft.scenario.clone().into()),
+        records: true,
+        ..RunRequest::default()
+    };
+    // Its checkpoints serve a recovery on the way, and go with the scratch folder.
+    let mut keeper = Keeper::new(
+        session,
+        simulation.name(),
+        Some(&scratch.path().join("checkpoints")),
+        Some(&records),
+    )?;
+    let finished = Job::new(args.flags.over(request, session)?, simulation, None)?
+        .run(session, &mut keeper)?;
+    keeper.finish()?;
+    let trained = Training::conclude(&draft.scenario, &fs::read(records).map_err(failed)?)?;
+    out.replace_with(&trained.network.to_bytes())?;
+
+    let (epochs, error) = (
+        trained.errors.len(),
+        trained.errors.last().copied().unwrap_or(f64::NAN),
+    );
+    if !trained.reached {
+        note("warning: training used up its --epochs before it reached --error");
+    }
+    let (score, shape) = (trained.score, trained.network.shape());
+    let mut text = Columns::default();
+    text.field(
+        "layers",
+        shape
+            .iter()
+            .map(usize::to_string)
+            .collect::<Vec<_>>()
+            .join("-"),
+    );
+    let classes = trained
+        .network
+        .names()
+        .map_or(&[][..], |names| &names.classes);
+    if !classes.is_empty() {
+        text.field("classes", classes.join(", "));
+    }
+    text.field("epochs", epochs);
+    text.field("error", four_digits(error));
+    text.field(
+        &format!("training {}", score.name()),
+        four_digits(score.value()),
+    );
+    text.field("saved to", args.out.display());
+    let json = json!({
+        "layers": shape,
+        "classes": classes,
+        "epochs": epochs,
+        "error": error,
+        "reached": trained.reached,
+        score.name(): score.value(),
+        "errors": trained.errors,
+        "run": finished.to_json(&draft.scenario, args.flags.layout.link_delay_s),
+    });
+    session.format.print(json, text)
+}

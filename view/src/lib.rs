@@ -1,0 +1,3 @@
+//! What Warpwise shows people: charts.
+
+pub mod chart;
