@@ -71,8 +71,8 @@ fn agree(lab: &Lab, scenario: &str, schemes: &[&str], layouts: &[(u64, u64)]) ->
 fn small(model: &str) -> (Scenario, String) {
     let (settings, end) = match model {
         "ann" => ("hidden=3,2 rule=momentum epochs=6", 7.0),
-        "devs" => ("processor.queue=3", 60.0),
-        "devstone" => ("kind=homod width=4 depth=4", 1.0),
+        "devs" => ("processor.queue=3", 200.0),
+        "devstone" => ("kind=homod width=6 depth=5", 1.0),
         "cellular" => ("rows=4 columns=5 channels=8 move_rate=0.05", 120.0),
         "epidemic" => ("people=400", 60.0),
         "phold" => ("objects=61 remote=0.6", 20.0),

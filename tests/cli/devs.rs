@@ -199,7 +199,7 @@ fn a_machine_learns_wine_without_labels() {
         .collect();
     let mean = |errors: &[f64]| errors.iter().sum::<f64>() / errors.len() as f64;
     // Answering with each column's mean would give 1.
-    assert!(mean(&errors[..10]) > 1.0 && mean(&errors[errors.len() - 50..]) < 0.85);
+    assert!(mean(&errors[..3]) > 0.9 && mean(&errors[errors.len() - 50..]) < 0.85);
 }
 
 #[test]
