@@ -8,6 +8,8 @@ use std::f32::consts::LOG2_E;
 use ndarray::{Array2, ArrayViewMut1};
 use serde::{Deserialize, Serialize};
 
+use crate::simd::map;
+
 /// What a unit makes of its weighted sum.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -37,7 +39,11 @@ impl Activation {
     /// The outputs for `sums`.
     pub fn apply(self, sums: Array2<f32>) -> Array2<f32> {
         match self {
-            Self::Sigmoid => sums.mapv_into(sigmoid),
+            Self::Sigmoid => map(
+                sums,
+                #[inline(always)]
+                |_, x| sigmoid(x),
+            ),
             Self::Bipolar => sums.mapv_into(|x| 2.0 * sigmoid(x) - 1.0),
             Self::Tanh => sums.mapv_into(|x| 2.0 * sigmoid(2.0 * x) - 1.0),
             Self::Gaussian => sums.mapv_into(|x| exp(-x * x)),

@@ -73,11 +73,11 @@ impl Apprentice {
     pub(crate) fn update(&mut self, batch: ArrayView2<f32>, random: &mut Random) -> Misfit {
         let (gradient, misfit) = self.rbm.contrast(batch, self.steps, random);
         self.weights
-            .step(&mut self.rbm.up.weights, &gradient.up.weights);
+            .step(&mut self.rbm.up.weights, gradient.up.weights);
         self.hidden_bias
-            .step(&mut self.rbm.up.bias, &gradient.up.bias);
+            .step(&mut self.rbm.up.bias, gradient.up.bias);
         self.visible_bias
-            .step(&mut self.rbm.visible_bias, &gradient.visible_bias);
+            .step(&mut self.rbm.visible_bias, gradient.visible_bias);
         misfit
     }
 }

@@ -3,42 +3,62 @@
 //! A row's loss is the cross-entropy of its classes plus `value_weight` times half the squared
 //! error of each known value. The last layer is linear, with the class logits first.
 
-use ndarray::{Array2, ArrayView2, Axis, Zip};
+use ndarray::{Array2, Axis, Zip};
 
-use crate::Targets;
 use crate::activation::{exp, log_softmax};
 use crate::layer::Layer;
+use crate::optimizer::flush;
+use crate::simd::{Dice, map};
 use crate::training::Misfit;
+use crate::{Random, Targets, Tuning};
 
 /// The gradient of the mean loss for each of `layers`, and the misfit before any update.
 pub(crate) fn gradient(
     layers: &[Layer],
     inputs: Array2<f32>,
     targets: &Targets,
-    value_weight: f32,
+    settings: &Tuning,
+    random: &mut Random,
 ) -> (Vec<Layer>, Misfit) {
     let top = layers.len() - 1;
-    let mut signals = vec![inputs];
+    let kept = 1.0 - settings.dropout;
+    let mut thin = |signals| {
+        if kept == 1.0 {
+            return signals;
+        }
+        let (dice, boost) = (Dice::new(random), kept.recip());
+        map(
+            signals,
+            #[inline(always)]
+            |index, x| {
+                if dice.roll(index) < kept {
+                    x * boost
+                } else {
+                    0.0
+                }
+            },
+        )
+    };
+    let mut signals = vec![thin(inputs)];
     for (index, layer) in layers[..top].iter().enumerate() {
-        signals.push(layer.activate(signals[index].view()));
+        signals.push(thin(layer.activate(signals[index].view())));
     }
     let mut delta = layers[top].sums(signals[top].view());
-    let misfit = into_slopes(&mut delta, targets, value_weight);
+    let misfit = into_slopes(&mut delta, targets, settings.value_weight);
 
     let mut gradient = Vec::with_capacity(layers.len());
     for (index, (layer, below)) in layers.iter().zip(&signals).enumerate().rev() {
         gradient.push(Layer::gradient(below.view(), delta.view()));
         if index > 0 {
-            delta = through_sigmoid(layer.errors_below(delta.view()), below.view());
+            delta = layer.errors_below(delta.view());
+            // The sigmoid's slope, from an output that dropout has scaled up or zeroed.
+            delta.zip_mut_with(below, |delta, &y| {
+                *delta = flush(*delta * y * (1.0 - y * kept))
+            });
         }
     }
     gradient.reverse();
     (gradient, misfit)
-}
-
-fn through_sigmoid(mut delta: Array2<f32>, outputs: ArrayView2<f32>) -> Array2<f32> {
-    delta.zip_mut_with(&outputs, |delta, &y| *delta *= y * (1.0 - y));
-    delta
 }
 
 /// Replaces each output by the slope of the mean loss with respect to it.
@@ -76,7 +96,6 @@ mod tests {
     use rand::SeedableRng;
 
     use super::*;
-    use crate::Random;
 
     const VALUE_WEIGHT: f32 = 0.7;
 
@@ -127,7 +146,11 @@ mod tests {
             ])
             .unwrap();
 
-        let (slopes, _) = gradient(&layers, inputs.clone(), &targets, VALUE_WEIGHT);
+        let settings = Tuning {
+            value_weight: VALUE_WEIGHT,
+            ..Tuning::default()
+        };
+        let (slopes, _) = gradient(&layers, inputs.clone(), &targets, &settings, &mut random);
         for (depth, slopes) in slopes.iter().enumerate() {
             for (index, &found) in slopes.weights.iter().chain(&slopes.bias).enumerate() {
                 let nudged = |by: f32| {
@@ -143,6 +166,46 @@ mod tests {
                     "layer {depth}, parameter {index}: found {found}, expected {expected}"
                 );
             }
+        }
+    }
+
+    #[test]
+    fn with_dropout_the_slopes_are_those_of_the_thinned_network() {
+        let mut random = Random::seed_from_u64(4);
+        let layers = [(6, 8), (8, 3)].map(|(i, o)| Layer::random(i, o, &mut random));
+        let (inputs, targets) = (
+            Array2::from_elem((1, 6), 0.5),
+            Targets::from_labels(&[1], 3).unwrap(),
+        );
+        let settings = Tuning {
+            dropout: 0.4,
+            ..Tuning::default()
+        };
+        let at = |layers: &[Layer]| {
+            gradient(
+                layers,
+                inputs.clone(),
+                &targets,
+                &settings,
+                &mut random.clone(),
+            )
+        };
+        let slopes = at(&layers).0.remove(0).weights;
+        assert!(slopes.iter().any(|&x| x == 0.0) && slopes.iter().any(|x| x.abs() > 0.01));
+        for (cell, &found) in slopes.indexed_iter() {
+            let loss = |by: f32| {
+                let mut layers = layers.clone();
+                layers[0].weights[cell] += by;
+                at(&layers)
+                    .1
+                    .conclude(crate::Stage::FineTuning, 1, true)
+                    .unwrap()
+                    .cross_entropy
+            };
+            assert!(
+                (found - (loss(0.01) - loss(-0.01)) / 0.02).abs() < 1e-3,
+                "{cell:?}"
+            );
         }
     }
 }

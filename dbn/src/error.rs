@@ -63,6 +63,19 @@ pub enum Error {
         /// The row.
         row: usize,
     },
+    /// There are too few nominal rows to set a threshold.
+    #[error(
+        "{found} nominal rows are too few: these channels, this false-alarm rate and this window need {needed}; add rows, or ask for less"
+    )]
+    TooFewRows {
+        /// The least that would do.
+        needed: usize,
+        /// How many there are.
+        found: usize,
+    },
+    /// The bytes are not a whole IDX file.
+    #[error("not a whole IDX file: {0}; fetch it again")]
+    Idx(String),
     /// The bytes are damaged or are not a network.
     #[error("not a readable network: {0}; restore the file or train again")]
     Format(String),
@@ -92,6 +105,9 @@ pub(crate) fn check_cells(
     expected: &'static str,
     valid: impl Fn(f32) -> bool,
 ) -> Result<(), Error> {
+    if data.fold(true, |all, &value| all & valid(value)) {
+        return Ok(());
+    }
     match data.indexed_iter().find(|(_, value)| !valid(**value)) {
         None => Ok(()),
         Some(((row, column), &value)) => Err(Error::Cell {

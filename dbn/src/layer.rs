@@ -5,7 +5,7 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 use serde::{Deserialize, Serialize};
 
-use crate::matrix::product;
+use crate::matrix::{product, shifted};
 use crate::{Activation, Random};
 
 /// Weights and biases, or a gradient of the same shape.
@@ -33,7 +33,7 @@ impl Layer {
 
     /// The weighted sum of each unit.
     pub fn sums(&self, inputs: ArrayView2<f32>) -> Array2<f32> {
-        product(inputs, self.weights.view()) + &self.bias
+        shifted(product(inputs, self.weights.view()), &self.bias)
     }
 
     pub(crate) fn activate(&self, inputs: ArrayView2<f32>) -> Array2<f32> {

@@ -3,7 +3,8 @@
 //! [`train`] standardises the inputs, pretrains a stack of [`Rbm`]s one layer at a time by
 //! contrastive divergence, and fine-tunes the stack into a [`Network`] that predicts classes,
 //! values or both. Every matrix has one row per example. The same data, settings and seed give
-//! the same network bit for bit.
+//! the same network bit for bit, on any number of cores. A [`Watch`] needs no labels, and finds
+//! strange rows.
 //!
 //! [`Layer`], [`Activation`], [`Learner`] and [`Apprentice`] are the same arithmetic in pieces, for
 //! networks that learn one event at a time.
@@ -25,10 +26,12 @@
 //! ```
 
 mod activation;
+mod anova;
 mod apprentice;
 mod backprop;
 mod error;
 mod format;
+mod idx;
 mod layer;
 mod matrix;
 mod network;
@@ -38,12 +41,16 @@ mod rbm;
 mod rule;
 mod scaler;
 mod settings;
+mod simd;
 mod targets;
 mod training;
+mod watch;
 
 pub use activation::Activation;
+pub use anova::{Source, anova};
 pub use apprentice::Apprentice;
 pub use error::Error;
+pub use idx::{is_idx, read_idx};
 pub use layer::Layer;
 pub use network::{Names, Network, Prediction};
 pub use rbm::{Rbm, Visible};
@@ -52,6 +59,7 @@ pub use scaler::standardised;
 pub use settings::{Pretraining, Settings, Tuning};
 pub use targets::Targets;
 pub use training::{Epoch, Stage, pretrain, train};
+pub use watch::{Method, Verdict, Vigil, Watch};
 
 /// A named algorithm, so that a seed keeps its meaning across releases of `rand`.
 type Random = rand::rngs::Xoshiro256PlusPlus;

@@ -1,7 +1,9 @@
 //! How a mini-batch's gradient moves one array of a deep belief network's parameters.
 
-use ndarray::{Array, Dimension, Zip};
+use ndarray::{Array, Dimension};
 use serde::{Deserialize, Serialize};
+
+use crate::simd::{cells, pieces};
 
 #[inline(always)]
 pub(crate) fn momentum_step(last_step: f32, slope: f32, rate: f32, momentum: f32) -> f32 {
@@ -27,20 +29,28 @@ impl<D: Dimension> Momentum<D> {
         }
     }
 
-    pub fn step(&mut self, parameters: &mut Array<f32, D>, gradient: &Array<f32, D>) {
+    pub fn step(&mut self, parameters: &mut Array<f32, D>, mut gradient: Array<f32, D>) {
         let Self {
             rate,
             momentum,
             cost,
             ..
         } = *self;
-        Zip::from(parameters)
-            .and(gradient)
-            .and(&mut self.velocity)
-            .for_each(|w, &slope, velocity| {
-                *velocity = momentum_step(*velocity, slope + cost * *w, rate, momentum);
-                *w += *velocity;
-            });
+        let arrays = [
+            cells(parameters),
+            cells(&mut gradient),
+            cells(&mut self.velocity),
+        ];
+        pieces(
+            arrays,
+            #[inline(always)]
+            |_, [weights, slopes, velocities]| {
+                for ((w, slope), velocity) in weights.iter_mut().zip(slopes).zip(velocities) {
+                    *velocity = momentum_step(*velocity, *slope + cost * *w, rate, momentum);
+                    *w += *velocity;
+                }
+            },
+        );
     }
 }
 
@@ -68,26 +78,41 @@ impl<D: Dimension> Adam<D> {
         }
     }
 
-    pub fn step(&mut self, parameters: &mut Array<f32, D>, gradient: &Array<f32, D>, rate: f32) {
+    pub fn step(&mut self, parameters: &mut Array<f32, D>, mut gradient: Array<f32, D>, rate: f32) {
         self.steps = self.steps.saturating_add(1);
-        let rate = rate / (1.0 - Self::MEAN_DECAY.powi(self.steps));
-        let unbias = (1.0 - Self::SQUARE_DECAY.powi(self.steps)).recip();
+        let faded = |decay: f32| 1.0 - libm::powf(decay, self.steps as f32);
+        let (rate, unbias) = (
+            rate / faded(Self::MEAN_DECAY),
+            faded(Self::SQUARE_DECAY).recip(),
+        );
         let cost = self.cost;
-        Zip::from(parameters)
-            .and(gradient)
-            .and(&mut self.mean)
-            .and(&mut self.square)
-            .for_each(|w, &slope, mean, square| {
-                let slope = flush(slope + cost * *w);
-                *mean = flush(*mean + (1.0 - Self::MEAN_DECAY) * (slope - *mean));
-                *square += (1.0 - Self::SQUARE_DECAY) * (slope * slope - *square);
-                *w -= rate * *mean / ((*square * unbias).sqrt() + Self::EPSILON);
-            });
+        let arrays = [
+            cells(parameters),
+            cells(&mut gradient),
+            cells(&mut self.mean),
+            cells(&mut self.square),
+        ];
+        pieces(
+            arrays,
+            #[inline(always)]
+            |_, [weights, slopes, means, squares]| {
+                for (((w, slope), mean), square) in
+                    weights.iter_mut().zip(slopes).zip(means).zip(squares)
+                {
+                    let slope = flush(*slope + cost * *w);
+                    *mean = flush(*mean + (1.0 - Self::MEAN_DECAY) * (slope - *mean));
+                    *square = (*square + (1.0 - Self::SQUARE_DECAY) * (slope * slope - *square))
+                        .max(1e-30);
+                    *w -= rate * *mean / ((*square * unbias).sqrt() + Self::EPSILON);
+                }
+            },
+        );
     }
 }
 
 /// Zeroes what is too small to matter. Weights that only the weight cost moves would otherwise
 /// decay into subnormal numbers, on which arithmetic is many times slower.
+#[inline(always)]
 pub(crate) fn flush(x: f32) -> f32 {
     if x.abs() < 1e-15 { 0.0 } else { x }
 }
@@ -103,10 +128,10 @@ mod tests {
         let mut w = array![2.0];
         let mut rule = Momentum::new(&w, 0.5, 0.5, 0.25);
         // v = -0.5 (1 + 0.25 * 2) = -0.75
-        rule.step(&mut w, &array![1.0]);
+        rule.step(&mut w, array![1.0]);
         assert_eq!(w[0], 1.25);
         // v = 0.5 * -0.75 - 0.5 (0 + 0.25 * 1.25) = -0.53125
-        rule.step(&mut w, &array![0.0]);
+        rule.step(&mut w, array![0.0]);
         assert_eq!(w[0], 0.71875);
     }
 
@@ -115,7 +140,7 @@ mod tests {
         let mut w = array![0.0, 0.0];
         let mut rule = Adam::new(&w, 0.0);
         for _ in 0..3 {
-            rule.step(&mut w, &array![1e3, -1e-3], 0.1);
+            rule.step(&mut w, array![1e3, -1e-3], 0.1);
         }
         assert!(
             (w[0] + 0.3).abs() < 1e-4 && (w[1] - 0.3).abs() < 1e-4,

@@ -3,19 +3,20 @@
 //! With visible bias `a`, hidden bias `b` and weights `W`, the energy of a state is
 //! `-a·v - b·h - v·W·h` for binary visible units and `|v - a|²/2 - b·h - v·W·h` for Gaussian ones.
 
-use std::f32::consts::TAU;
+use std::f64::consts::TAU;
 
 use ndarray::{Array1, Array2, ArrayView2, Axis, Zip};
 use rand::RngExt;
 use rand_distr::StandardNormal;
 use serde::{Deserialize, Serialize};
 
-use crate::activation::{sigmoid, softplus};
+use crate::activation::softplus;
 use crate::error::check_size;
 use crate::layer::Layer;
-use crate::matrix::product;
+use crate::matrix::shifted;
+use crate::simd::{Dice, map, sum};
 use crate::training::Misfit;
-use crate::{Error, Random};
+use crate::{Activation, Error, Random};
 
 /// The kind of a machine's visible units. Hidden units are always binary.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -71,17 +72,39 @@ impl Rbm {
     /// The expected value of each visible unit, given each row of hidden units.
     pub fn visible_means(&self, hidden: ArrayView2<f32>) -> Result<Array2<f32>, Error> {
         check_size("hidden units", self.up.bias.len(), hidden.ncols())?;
-        Ok(self.means(self.down(hidden)))
+        Ok(self.reconstruct(hidden))
     }
 
     /// The negative log-probability of each row, up to a constant that all rows share.
     pub fn free_energy(&self, visible: ArrayView2<f32>) -> Result<Array1<f32>, Error> {
         check_size("visible units", self.visible_bias.len(), visible.ncols())?;
-        let own = match self.visible {
-            Visible::Binary => -visible.dot(&self.visible_bias),
-            Visible::Gaussian => (&visible - &self.visible_bias).pow2().sum_axis(Axis(1)) / 2.0,
+        Ok(self.energies(visible).mapv(|energy| energy as f32))
+    }
+
+    pub(crate) fn energies(&self, visible: ArrayView2<f32>) -> Array1<f64> {
+        let own = |v: f32, bias: f32| match self.visible {
+            Visible::Binary => -f64::from(v * bias),
+            Visible::Gaussian => f64::from(v - bias).powi(2) / 2.0,
         };
-        Ok(own - self.up.sums(visible).mapv_into(softplus).sum_axis(Axis(1)))
+        let hidden = map(
+            self.up.sums(visible),
+            #[inline(always)]
+            |_, x| softplus(x),
+        );
+        Zip::from(visible.rows())
+            .and(hidden.rows())
+            .map_collect(|visible, hidden| {
+                let own: f64 = visible
+                    .iter()
+                    .zip(&self.visible_bias)
+                    .map(|(&v, &bias)| own(v, bias))
+                    .sum();
+                hidden.fold(own, |energy, &x| energy - f64::from(x))
+            })
+    }
+
+    pub(crate) fn reconstruct(&self, hidden: ArrayView2<f32>) -> Array2<f32> {
+        self.means(self.down(hidden))
     }
 
     pub(crate) fn is_finite(&self) -> bool {
@@ -110,28 +133,25 @@ impl Rbm {
             fantasy_hidden = self.up.activate(fantasy.view());
         }
 
-        let rows = data.nrows() as f32;
-        let weights = (product(fantasy.t(), fantasy_hidden.view())
-            - product(data.t(), data_hidden.view()))
-            / rows;
-        let bias = (fantasy_hidden - data_hidden).sum_axis(Axis(0)) / rows;
-        let visible_bias = (fantasy - data).sum_axis(Axis(0)) / rows;
-        (
-            Gradient {
-                up: Layer { weights, bias },
-                visible_bias,
-            },
-            misfit,
-        )
+        // Both phases in one product: the data's rows count against the fantasy's.
+        let share = (data.nrows() as f32).recip();
+        let visible_bias = (fantasy.sum_axis(Axis(0)) - data.sum_axis(Axis(0))) * share;
+        let (mut visible, mut hidden) = (fantasy, fantasy_hidden * share);
+        let stacked = visible
+            .append(Axis(0), data)
+            .and(hidden.append(Axis(0), (data_hidden * -share).view()));
+        stacked.expect("both phases have the same units");
+        let up = Layer::gradient(visible.view(), hidden.view());
+        (Gradient { up, visible_bias }, misfit)
     }
 
     fn down(&self, hidden: ArrayView2<f32>) -> Array2<f32> {
-        self.up.errors_below(hidden) + &self.visible_bias
+        shifted(self.up.errors_below(hidden), &self.visible_bias)
     }
 
     fn means(&self, logits: Array2<f32>) -> Array2<f32> {
         match self.visible {
-            Visible::Binary => logits.mapv_into(sigmoid),
+            Visible::Binary => Activation::Sigmoid.apply(logits),
             Visible::Gaussian => logits,
         }
     }
@@ -146,23 +166,40 @@ impl Rbm {
     }
 
     fn misfit(&self, data: ArrayView2<f32>, logits: &Array2<f32>, means: &Array2<f32>) -> Misfit {
-        let mut misfit = Misfit::default();
-        Zip::from(data)
-            .and(logits)
-            .and(means)
-            .for_each(|&v, &logit, &mean| {
-                misfit.add_error(v - mean);
-                misfit.add_cross_entropy(match self.visible {
-                    Visible::Binary => softplus(logit) - v * logit,
-                    Visible::Gaussian => ((v - mean).powi(2) + TAU.ln()) / 2.0,
-                });
-            });
-        misfit
+        let standard = [
+            data.as_standard_layout(),
+            logits.as_standard_layout(),
+            means.as_standard_layout(),
+        ];
+        let [data, logits, means] = standard
+            .each_ref()
+            .map(|array| array.as_slice().expect("in standard layout"));
+        let squares = sum(
+            data,
+            means,
+            #[inline(always)]
+            |v, mean| (v - mean) * (v - mean),
+        );
+        let nats = match self.visible {
+            Visible::Binary => sum(
+                data,
+                logits,
+                #[inline(always)]
+                |v, logit| softplus(logit) - v * logit,
+            ),
+            Visible::Gaussian => (squares + data.len() as f64 * libm::log(TAU)) / 2.0,
+        };
+        Misfit::of_cells(data.len(), nats, squares)
     }
 }
 
 fn sample_binary(probabilities: Array2<f32>, random: &mut Random) -> Array2<f32> {
-    probabilities.mapv_into(|p| f32::from(random.random::<f32>() < p))
+    let dice = Dice::new(random);
+    map(
+        probabilities,
+        #[inline(always)]
+        |index, p| if dice.roll(index) < p { 1.0 } else { 0.0 },
+    )
 }
 
 #[cfg(test)]

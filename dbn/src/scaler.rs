@@ -17,9 +17,13 @@ pub(crate) struct Scaler {
 
 impl Scaler {
     pub fn identity(columns: usize) -> Self {
+        Self::dividing(columns, 1.0)
+    }
+
+    pub fn dividing(columns: usize, by: f32) -> Self {
         Self {
             mean: Array1::zeros(columns),
-            deviation: Array1::ones(columns),
+            deviation: Array1::from_elem(columns, by),
         }
     }
 

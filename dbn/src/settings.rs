@@ -8,8 +8,11 @@ use crate::{Error, Visible};
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Settings {
-    /// The kind of the input units. Gaussian inputs are standardised; binary ones lie in 0 to 1.
+    /// The kind of the input units. Gaussian inputs are standardised; binary ones are
+    /// divided by `full_scale`, and then lie in 0 to 1.
     pub visible: Visible,
+    /// The input that stands for a binary unit that is on, such as 255 for pixels.
+    pub full_scale: f32,
     /// Units in each hidden layer, from the input up.
     pub hidden: Vec<usize>,
     /// The unsupervised stage.
@@ -54,12 +57,15 @@ pub struct Tuning {
     pub weight_cost: f32,
     /// The weight of the values' squared error in the loss, against 1 for cross-entropy.
     pub value_weight: f32,
+    /// The share of inputs and hidden units that each example goes without.
+    pub dropout: f32,
 }
 
 impl Default for Settings {
     fn default() -> Self {
         Self {
             visible: Visible::Gaussian,
+            full_scale: 1.0,
             hidden: vec![50, 50, 50],
             pretraining: Pretraining::default(),
             tuning: Tuning::default(),
@@ -90,6 +96,7 @@ impl Default for Tuning {
             rate: 0.02,
             weight_cost: 1e-5,
             value_weight: 1.0,
+            dropout: 0.0,
         }
     }
 }
@@ -118,6 +125,12 @@ impl Settings {
                 (0.0..1.0).contains(&pretraining.momentum),
             ),
             cost("pretraining.weight_cost", pretraining.weight_cost),
+            (
+                "tuning.dropout",
+                "at least 0 and below 1",
+                (0.0..1.0).contains(&tuning.dropout),
+            ),
+            rate("full_scale", self.full_scale),
             count("tuning.epochs", tuning.epochs),
             count("tuning.batch", tuning.batch),
             rate("tuning.rate", tuning.rate),

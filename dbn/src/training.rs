@@ -6,7 +6,7 @@
 use std::fmt;
 use std::ops::AddAssign;
 
-use ndarray::{Array2, ArrayView2, Axis, CowArray};
+use ndarray::{Array2, ArrayView2, CowArray};
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
@@ -15,9 +15,14 @@ use crate::error::{check_cells, check_size};
 use crate::layer::Layer;
 use crate::optimizer::Adam;
 use crate::scaler::Scaler;
+use crate::simd::steps;
 use crate::{
     Apprentice, Error, Network, Random, Rbm, Settings, Targets, Tuning, Visible, backprop,
 };
+
+/// Bounded units keep a ruined network finite. Guessing costs ln(classes) nats and an error of 1,
+/// so a network that ends this many times worse than that has diverged all the same.
+const RUINED: f32 = 10.0;
 
 /// A part of training.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -67,6 +72,16 @@ pub(crate) struct Misfit {
 }
 
 impl Misfit {
+    /// Of `cells` that each have a distribution and an error.
+    pub fn of_cells(cells: usize, cross_entropy: f64, squares: f64) -> Self {
+        Self {
+            cross_entropy,
+            distributions: cells as u64,
+            squares,
+            errors: cells as u64,
+        }
+    }
+
     pub fn add_cross_entropy(&mut self, nats: f32) {
         self.cross_entropy += f64::from(nats);
         self.distributions += 1;
@@ -113,14 +128,14 @@ pub fn train(
     settings: &Settings,
     mut progress: impl FnMut(Epoch),
 ) -> Result<Network, Error> {
-    check(inputs, settings)?;
+    check(inputs, settings, settings.full_scale)?;
     check_size("rows of targets", inputs.nrows(), targets.rows())?;
     if targets.outputs() == 0 {
         return Err(Error::Empty("targets"));
     }
     let scaler = match settings.visible {
         Visible::Gaussian => Scaler::fit(inputs, |_, _| true),
-        Visible::Binary => Scaler::identity(inputs.ncols()),
+        Visible::Binary => Scaler::dividing(inputs.ncols(), settings.full_scale),
     };
     let inputs = scaler.apply(inputs);
     let (targets, values) = targets.standardised();
@@ -156,7 +171,7 @@ pub fn pretrain(
     settings: &Settings,
     mut progress: impl FnMut(Epoch),
 ) -> Result<Vec<Rbm>, Error> {
-    check(inputs, settings)?;
+    check(inputs, settings, 1.0)?;
     stack(
         inputs,
         settings,
@@ -165,14 +180,26 @@ pub fn pretrain(
     )
 }
 
-fn check(inputs: ArrayView2<f32>, settings: &Settings) -> Result<(), Error> {
+fn check(inputs: ArrayView2<f32>, settings: &Settings, full_scale: f32) -> Result<(), Error> {
     settings.check()?;
+    let sizes = [&[inputs.ncols()], &settings.hidden[..]].concat();
+    if sizes
+        .windows(2)
+        .map(|pair| pair[0] * pair[1])
+        .sum::<usize>()
+        > 100_000_000
+    {
+        return Err(Error::Setting {
+            name: "hidden",
+            expected: "layers with at most 100 million weights",
+        });
+    }
     match (inputs.dim(), settings.visible) {
         ((0, _), _) => Err(Error::Empty("rows")),
         ((_, 0), _) => Err(Error::Empty("columns")),
         (_, Visible::Gaussian) => check_cells(inputs, "a finite number", f32::is_finite),
         (_, Visible::Binary) => check_cells(inputs, "from 0 to 1 for binary units", |x| {
-            (0.0..=1.0).contains(&x)
+            (0.0..=1.0).contains(&(x / full_scale))
         }),
     }
 }
@@ -197,9 +224,10 @@ fn stack(
         let mut order: Vec<usize> = (0..data.nrows()).collect();
         for epoch in 1..=settings.pretraining.epochs {
             let mut total = Misfit::default();
-            for rows in batches(&mut order, settings.pretraining.batch, random) {
-                total += apprentice.update(data.select(Axis(0), rows).view(), random);
-            }
+            let batches = batches(&mut order, settings.pretraining.batch, random);
+            steps(batches, data.ncols() * hidden, |rows| {
+                total += apprentice.update(gather(data.view(), rows).view(), random);
+            });
             progress(total.conclude(stage, epoch, apprentice.rbm.is_finite())?);
         }
         machines.push(apprentice.rbm);
@@ -228,22 +256,39 @@ fn fine_tune(
     for epoch in 1..=settings.epochs {
         let rate = settings.rate * (1.0 - (epoch - 1) as f32 / settings.epochs as f32);
         let mut total = Misfit::default();
-        for rows in batches(&mut order, settings.batch, random) {
-            let batch = inputs.select(Axis(0), rows);
-            let (gradient, misfit) =
-                backprop::gradient(layers, batch, &targets.select(rows), settings.value_weight);
-            for ((layer, slopes), (weights, bias)) in
-                layers.iter_mut().zip(gradient).zip(&mut rules)
-            {
-                weights.step(&mut layer.weights, &slopes.weights, rate);
-                bias.step(&mut layer.bias, &slopes.bias, rate);
-            }
-            total += misfit;
+        let weights = layers.iter().map(|layer| layer.weights.len()).sum();
+        steps(
+            batches(&mut order, settings.batch, random),
+            weights,
+            |rows| {
+                let (batch, targets) = (gather(inputs.view(), rows), targets.select(rows));
+                let (gradient, misfit) =
+                    backprop::gradient(layers, batch, &targets, settings, random);
+                for ((layer, slopes), (weights, bias)) in
+                    layers.iter_mut().zip(gradient).zip(&mut rules)
+                {
+                    weights.step(&mut layer.weights, slopes.weights, rate);
+                    bias.step(&mut layer.bias, slopes.bias, rate);
+                }
+                total += misfit;
+            },
+        );
+        let stage = Stage::FineTuning;
+        let point = total.conclude(stage, epoch, layers.iter().all(Layer::is_finite))?;
+        let guessing = libm::logf(targets.classes.ncols().max(2) as f32);
+        if epoch == settings.epochs && (point.cross_entropy / guessing).max(point.rms) > RUINED {
+            return Err(Error::Diverged { stage, epoch });
         }
-        let finite = layers.iter().all(Layer::is_finite);
-        progress(total.conclude(Stage::FineTuning, epoch, finite)?);
+        progress(point);
     }
     Ok(())
+}
+
+fn gather(data: ArrayView2<f32>, rows: &[usize]) -> Array2<f32> {
+    let mut batch = Array2::zeros((rows.len(), data.ncols()));
+    (batch.rows_mut().into_iter().zip(rows))
+        .for_each(|(mut copy, &row)| copy.assign(&data.row(row)));
+    batch
 }
 
 /// Shuffles the rows into batches of at most `limit`. Their sizes differ by one at most, because

@@ -47,7 +47,14 @@ touch stubs/warpwise/__init__.py stubs/warpwise/v1/__init__.py
 
 ruff check --no-cache "$here"
 ruff format --no-cache --check "$here"
-MYPYPATH=stubs mypy --strict --follow-imports=silent "$here/recommend.py"
+ruff check --no-cache "$here/../../bench"
+mypy --strict "$here/../../bench/rbm.py"
+MYPYPATH=stubs mypy --strict --follow-imports=silent "$here/recommend.py" "$here/predict.py"
+
+# A network opens in Python, and its tensors alone give Warpwise's answers.
+wine=$here/../wine/wine.csv
+"$binary" dbn train "$wine" --target class --epochs 30 --out wine.safetensors >/dev/null
+diff <(python "$here/predict.py" wine.safetensors "$wine") <("$binary" dbn predict wine.safetensors "$wine")
 
 touch coordinator worker
 "$binary" coordinator --listen 127.0.0.1:0 --data data >coordinator &

@@ -265,6 +265,11 @@ pub fn unlabelled(
     all_but(&Table::read_all(file, &[], ignore)?, file, None)
 }
 
+/// Says why, if a table has no column `name`.
+pub fn has_column(file: &InputFile, name: &str) -> Result<(), InputError> {
+    Table::read_all(file, &[], &[name]).map(drop)
+}
+
 /// Reads `columns` from a table that has them in any order.
 pub fn named(file: &InputFile, columns: &[String]) -> Result<Array2<f32>, InputError> {
     let table = Table::read(
@@ -308,7 +313,7 @@ fn all_but(
     if let Some(&index) = kept.iter().find(is_text) {
         let name = &table.columns()[index];
         let message = format!(
-            "column `{name}` has no numbers; ignore it, or give each of its words a column of 0 and 1"
+            "column `{name}` has no numbers; leave it out with `ignore`, or give each of its words a column of 0 and 1"
         );
         return Err(InputError::in_file(&file.name, message));
     }

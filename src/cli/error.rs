@@ -104,6 +104,15 @@ impl From<warpwise_coordinator::Error> for Error {
     }
 }
 
+impl From<warpwise_dbn::Error> for Error {
+    fn from(error: warpwise_dbn::Error) -> Self {
+        Self::new(
+            !matches!(error, warpwise_dbn::Error::Diverged { .. }),
+            error,
+        )
+    }
+}
+
 impl From<warpwise_worker::Error> for Error {
     fn from(error: warpwise_worker::Error) -> Self {
         Self::new(error.is_bad_input(), error)

@@ -91,6 +91,38 @@ pub fn placement(text: &str) -> Result<v1::Placement, String> {
     Ok((&placement).into())
 }
 
+/// A learning rate.
+pub fn rate(text: &str) -> Result<f32, String> {
+    let rate = text
+        .trim()
+        .parse()
+        .ok()
+        .filter(|rate: &f32| rate.is_finite() && *rate > 0.0);
+    rate.ok_or_else(|| "give a number above 0".into())
+}
+
+pub fn share(text: &str) -> Result<f64, String> {
+    let share = text.parse().ok().filter(|share| (0.0..1.0).contains(share));
+    share.ok_or_else(|| "give a number from 0 to below 1".into())
+}
+
+/// The value that goes with one of a few words.
+pub fn named<T: Copy>(text: &str, choices: &[(&str, T)]) -> Result<T, String> {
+    let chosen = choices
+        .iter()
+        .find(|(name, _)| name.eq_ignore_ascii_case(text));
+    let names = || {
+        choices
+            .iter()
+            .map(|(name, _)| *name)
+            .collect::<Vec<_>>()
+            .join(", ")
+    };
+    chosen
+        .map(|(_, value)| *value)
+        .ok_or_else(|| format!("give one of {}", names()))
+}
+
 pub fn setting(text: &str) -> Result<(String, String), String> {
     let (key, value) = text.split_once('=').ok_or("write KEY=VALUE")?;
     Ok((key.trim().into(), value.into()))

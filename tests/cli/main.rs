@@ -6,6 +6,7 @@ mod bad_input;
 mod crowd;
 #[cfg(target_os = "linux")]
 mod daemons;
+mod dbn;
 mod devs;
 mod files;
 mod inspection;

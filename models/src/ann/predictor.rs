@@ -6,7 +6,7 @@ use std::fmt::Display;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use warpwise_dbn::Network;
+use warpwise_dbn::{Network, Prediction};
 use warpwise_devs::{
     Atomic, Blueprint, Child, Coupled, Devs, In, Inputs, Now, Out, Outputs, Port, System,
 };
@@ -33,8 +33,16 @@ pub enum Answer {
 }
 
 impl Answer {
+    /// The class, or else the first value, of each row of a prediction by `network`.
+    pub fn all(network: &Network, prediction: &Prediction) -> Vec<Self> {
+        codes(prediction)
+            .into_iter()
+            .map(|code| Self::of(network, code))
+            .collect()
+    }
+
     /// The answer of `network` that a value, or the place of a class, stands for.
-    pub fn of(network: &Network, value: f32) -> Self {
+    fn of(network: &Network, value: f32) -> Self {
         let name = network
             .names()
             .and_then(|names| names.classes.get(value as usize));
@@ -42,6 +50,18 @@ impl Answer {
             0 => Self::Value(value),
             _ => Self::Class(name.cloned().unwrap_or_else(|| value.to_string())),
         }
+    }
+}
+
+/// For each row the place of its class, or else its first value.
+fn codes(prediction: &Prediction) -> Vec<f32> {
+    match prediction.probabilities.ncols() {
+        0 => prediction.values.column(0).to_vec(),
+        _ => prediction
+            .labels()
+            .into_iter()
+            .map(|class| class as f32)
+            .collect(),
     }
 }
 
@@ -228,8 +248,7 @@ impl Atomic for Readout {
                     "an input is too far from the training data to predict; check its units",
                 );
             };
-            let class = prediction.labels().first().map(|&class| class as f32);
-            answers.extend(class.or(prediction.values.first().copied()));
+            answers.extend(codes(&prediction));
         }
     }
 }

@@ -5,6 +5,7 @@ mod calibrate;
 mod check;
 mod coordinator;
 mod credentials;
+mod dbn;
 mod demo;
 mod draw;
 mod models;
@@ -60,6 +61,9 @@ pub enum Command {
     /// Inspect, train and choose among the networks
     #[command(subcommand)]
     Registry(registry::Command),
+    /// Train and use the deep belief network on your own data
+    #[command(subcommand)]
+    Dbn(dbn::Command),
     /// Train, use and compare neural networks that run as DEVS models
     #[command(subcommand)]
     Ann(ann::Command),
@@ -75,6 +79,7 @@ impl Command {
             Self::Check(args) => check::run(session, args),
             Self::Profile(args) => profile::run(session, args),
             Self::Draw(args) => draw::run(session, args),
+            Self::Dbn(command) => dbn::run(session, command),
             Self::Ann(command) => ann::run(session, command),
             Self::Weights(args) => weights::run(session, args),
             Self::Recommend(args) => recommend::run(session, args),

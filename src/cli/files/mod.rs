@@ -16,7 +16,7 @@ pub use destination::Destination;
 use super::error::Error;
 use super::output::note;
 
-const MAX_DATA_BYTES: usize = 1 << 30;
+pub const MAX_DATA_BYTES: usize = 1 << 30;
 
 /// Reads a user's file, of at most the size that a request can carry.
 pub fn read_input(path: &Path) -> Result<InputFile, Error> {

@@ -1,0 +1,201 @@
+//! `warpwise dbn train`
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use serde_json::json;
+use warpwise_dbn::{Epoch, Network, Settings, Stage};
+use warpwise_kernel::Rng;
+use warpwise_models::dataset::{Answers, Examples};
+use warpwise_view::chart::{self, Axis, Lines, Series};
+
+use super::data::Source;
+use super::recipe::{Layers, Recipe, status};
+use crate::cli::error::Error;
+use crate::cli::files::Destination;
+use crate::cli::output::{Columns, four_digits, note};
+use crate::cli::progress::Meter;
+use crate::cli::session::Session;
+use crate::cli::values;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    source: Source,
+
+    /// Units in each hidden layer [default: 50,50,50, or 500,500 for IDX files]
+    #[arg(long, value_name = "N,N", value_parser = Layers::parse, allow_hyphen_values = true)]
+    layers: Option<Layers>,
+
+    /// Passes of fine-tuning [default: 200, or 30 with over 10,000 rows]
+    #[arg(long, value_name = "N", value_parser = values::positive, allow_negative_numbers = true)]
+    epochs: Option<u32>,
+
+    /// The first learning rate of fine-tuning [default: 1 over the widest layer, at most 0.02]
+    #[arg(long, value_name = "X", value_parser = values::rate, allow_negative_numbers = true)]
+    rate: Option<f32>,
+
+    #[command(flatten)]
+    recipe: Recipe,
+
+    /// Keep one row in N out of training, and report the score on those
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(2..))]
+    hold_out: Option<u32>,
+
+    /// Write the network here, as safetensors, with its scaling, names and training curves
+    #[arg(long, value_name = "FILE")]
+    out: PathBuf,
+
+    /// Plot the cross-entropy and RMS curves here
+    #[arg(long, value_name = "FILE.svg")]
+    plot: Option<PathBuf>,
+}
+
+pub fn run(session: &Session, args: Args) -> Result<(), Error> {
+    // Checked now and created later, so that Ctrl-C leaves no partial file.
+    Destination::create("--out", &args.out)?;
+    args.plot
+        .as_deref()
+        .map(|path| Destination::create("--plot", path))
+        .transpose()?;
+    let (mut examples, mut held_out) = (args.source.examples()?, None);
+    let settings = args
+        .recipe
+        .settings(&examples, args.layers.as_ref(), args.epochs, args.rate);
+    if let Some(one_in) = args.hold_out {
+        let (kept, apart) = hold_out(&examples, one_in, settings.seed)?;
+        (examples, held_out) = (kept, Some(apart));
+    }
+
+    let (mut meter, started) = (Meter::start(), Instant::now());
+    let (mut curve, mut ends) = (Vec::new(), Vec::new());
+    let network = fit(&examples, &settings, |point| {
+        let (line, done) = status(&point, &settings, settings.tuning.epochs);
+        meter.show(&line, Some(done));
+        curve.push(point);
+        ends.push(started.elapsed().as_secs_f64());
+    })?;
+    drop(meter);
+    let network = network.with_curve(curve);
+    let score = examples.score(&network)?;
+    Destination::create("--out", &args.out)?.replace_with(&network.to_bytes())?;
+    if let Some(path) = &args.plot {
+        Destination::create("--plot", path)?
+            .replace_with(chart::sheet(&charts(network.curve())).as_bytes())?;
+    }
+    if commonest_share(&examples).is_some_and(|share| score.value() <= share) {
+        note(
+            "warning: the network is no better than always naming the commonest class; try another --rate or more --epochs",
+        );
+    }
+
+    let held_out = held_out
+        .map(|examples| examples.score(&network))
+        .transpose()?;
+    let mut text = Columns::default();
+    text.field("layers", Layers(network.shape()));
+    if !examples.names.classes.is_empty() {
+        text.field("classes", examples.names.classes.join(", "));
+    }
+    text.field("rows", examples.inputs.nrows());
+    text.field(
+        &format!("training {}", score.name()),
+        four_digits(score.value()),
+    );
+    if let Some(score) = held_out {
+        text.field(
+            &format!("held-out {}", score.name()),
+            four_digits(score.value()),
+        );
+    }
+    text.field("saved to", args.out.display());
+    let mut points = json!(network.curve());
+    for (point, end) in points.as_array_mut().into_iter().flatten().zip(ends) {
+        point["elapsed_s"] = end.into();
+    }
+    let json = json!({
+        "layers": network.shape(),
+        "classes": examples.names.classes,
+        "rows": examples.inputs.nrows(),
+        score.name(): score.value(),
+        "held_out": held_out.map(|score| json!({ score.name(): score.value() })),
+        "settings": settings,
+        "curve": points,
+    });
+    session.format.print(json, text)
+}
+
+/// The rows to train on, and one in `one_in` that are kept out, each class evenly.
+pub fn hold_out(
+    examples: &Examples,
+    one_in: u32,
+    seed: u64,
+) -> Result<(Examples, Examples), Error> {
+    let rows = examples.inputs.nrows();
+    if one_in as usize > rows {
+        return Err(Error::Input(format!(
+            "--hold-out: there are only {rows} rows; give at most that"
+        )));
+    }
+    Ok(examples.split(one_in as usize, 0, &mut Rng::new(seed, 0)))
+}
+
+pub fn fit(
+    examples: &Examples,
+    settings: &Settings,
+    progress: impl FnMut(Epoch),
+) -> Result<Network, Error> {
+    let network = warpwise_dbn::train(
+        examples.inputs.view(),
+        &examples.targets()?,
+        settings,
+        progress,
+    )?;
+    Ok(network.with_names(examples.names.clone())?)
+}
+
+fn commonest_share(examples: &Examples) -> Option<f64> {
+    let Answers::Classes(labels) = &examples.answers else {
+        return None;
+    };
+    let mut counts = vec![0; examples.names.classes.len()];
+    labels.iter().for_each(|&label| counts[label] += 1);
+    Some(f64::from(counts.into_iter().max()?) / labels.len() as f64)
+}
+
+/// Pretraining measures reconstructions and fine-tuning answers, so each has charts of its own.
+fn charts(curve: &[Epoch]) -> Vec<Lines> {
+    let is_tuning = |point: &Epoch| point.stage == Stage::FineTuning;
+    let chart = |points: &[Epoch], measure: &str, value: fn(&Epoch) -> f32| Lines {
+        title: if is_tuning(&points[0]) {
+            "Fine-tuning"
+        } else {
+            "Pretraining"
+        }
+        .into(),
+        x: Axis::linear("epoch"),
+        y: Axis::linear(measure),
+        series: (points.chunk_by(|a, b| a.stage == b.stage))
+            .map(|stage| Series {
+                name: match stage[0].stage {
+                    Stage::Pretraining { layer } => format!("layer {layer}"),
+                    Stage::FineTuning => String::new(),
+                },
+                points: stage
+                    .iter()
+                    .map(|point| (point.epoch as f64, value(point).into()))
+                    .collect(),
+            })
+            .collect(),
+    };
+    let both = |points| {
+        [
+            chart(points, "cross-entropy (nats)", |p| p.cross_entropy),
+            chart(points, "RMS error", |p| p.rms),
+        ]
+    };
+    curve
+        .chunk_by(|a, b| is_tuning(a) == is_tuning(b))
+        .flat_map(both)
+        .collect()
+}
