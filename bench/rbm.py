@@ -28,7 +28,16 @@ def warpwise(binary: str, images: str, labels: str) -> tuple[float, float]:
     """Seconds for an epoch, and the error. The time includes checking and scaling the data."""
     with tempfile.TemporaryDirectory() as folder:
         flags = f"--layers 500 --batch 100 --pretrain-epochs {EPOCHS} --epochs 1 --json".split()
-        command = [binary, "dbn", "train", images, "--labels", labels, "--out", f"{folder}/n"]
+        command = [
+            binary,
+            "dbn",
+            "train",
+            images,
+            "--labels",
+            labels,
+            "--out",
+            f"{folder}/n",
+        ]
         output = subprocess.run(command + flags, capture_output=True, check=True).stdout
     last = json.loads(output)["curve"][EPOCHS - 1]
     return last["elapsed_s"] / EPOCHS, last["rms"]
@@ -36,13 +45,17 @@ def warpwise(binary: str, images: str, labels: str) -> tuple[float, float]:
 
 def scikit_learn(pixels: NDArray[np.float32]) -> tuple[float, float]:
     """Seconds for an epoch, and the error."""
-    machine = BernoulliRBM(n_components=500, batch_size=100, n_iter=EPOCHS, random_state=1)
+    machine = BernoulliRBM(
+        n_components=500, batch_size=100, n_iter=EPOCHS, random_state=1
+    )
     start = time.perf_counter()
     machine.fit(pixels)
     seconds = (time.perf_counter() - start) / EPOCHS
     hidden = machine.transform(pixels)
     sample = np.random.default_rng(1).random(hidden.shape, dtype=np.float32) < hidden
-    logits = sample.astype(np.float32) @ machine.components_ + machine.intercept_visible_
+    logits = (
+        sample.astype(np.float32) @ machine.components_ + machine.intercept_visible_
+    )
     means = (1 + np.tanh(logits / 2)) / 2
     return seconds, float(np.sqrt(np.mean((pixels - means) ** 2)))
 
@@ -54,7 +67,9 @@ def main() -> None:
     binary, images, labels = sys.argv[1:]
     raw = np.frombuffer(gzip.decompress(Path(images).read_bytes()), np.uint8, offset=16)
     pixels = (raw.reshape(-1, 784) / 255).astype(np.float32)
-    turns = [(warpwise(binary, images, labels), scikit_learn(pixels)) for _ in range(TURNS)]
+    turns = [
+        (warpwise(binary, images, labels), scikit_learn(pixels)) for _ in range(TURNS)
+    ]
     print("| entrant | median s an epoch | range | RMS error |\n|---|--:|--:|--:|")
     for index, name in enumerate(["Warpwise", "scikit-learn"]):
         seconds = [turn[index][0] for turn in turns]
