@@ -49,6 +49,9 @@
 //! ```
 //!
 //! To run a model as a library call, as in a test, see [`Simulation`].
+//!
+//! What these pages show is the interface that later releases keep. The `warpwise-*` crates beneath
+//! it may change in any other way.
 
 mod cli;
 
@@ -57,8 +60,8 @@ pub use warpwise_kernel::{
     Audit, Catalog, Class, Configuration, Context, Data, Delay, Description, Digest, Divergence,
     Drawing, EndReason, Failure, Flow, Histogram, InputError, InputFile, Kind, Layout, Model,
     Notice, Number, ObjectId, Outcome, Parameter, ParameterKind, Params, Placement, PlacementTable,
-    Profile, Rng, RunError, Scenario, Scheme, Simulation, Statistics, Summary, Tally, Ticks,
-    TimeWeighted, Timer, Traffic, input, kinds,
+    Rng, RunError, Scenario, Scheme, Simulation, Statistics, Summary, Tally, Ticks, TimeWeighted,
+    Timer, input, kinds,
 };
 pub use warpwise_models::catalog as bundled;
 

@@ -4,6 +4,7 @@ use std::{net::SocketAddr, sync::Arc};
 
 use tokio::task::JoinHandle;
 use tokio_util::sync::CancellationToken;
+use tonic::service::Routes;
 use warpwise_kernel::Catalog;
 use warpwise_proto::{ListenError, Role, Security, transport::Serving};
 
@@ -69,6 +70,7 @@ pub struct Coordinator {
     serving: Serving,
     sweeping: JoinHandle<()>,
     metrics: Metrics,
+    services: Routes,
     pub(crate) store: Store,
 }
 
@@ -90,12 +92,18 @@ impl Coordinator {
             stopping: stopping.clone(),
             streams: Streams::default(),
         };
+        let trusting = Service {
+            security: Security::Loopback,
+            ..service.clone()
+        };
+        let services = trusting.routes().await;
         let server = security.server().add_routes(service.routes().await);
         Ok(Self {
             address,
             serving: Serving::spawn(server, incoming, stopping),
             sweeping,
             metrics,
+            services,
             store,
         })
     }
@@ -103,6 +111,11 @@ impl Coordinator {
     /// The address that it listens on.
     pub fn address(&self) -> SocketAddr {
         self.address
+    }
+
+    /// Its services for callers in this process. They check no credentials.
+    pub fn services(&self) -> Routes {
+        self.services.clone()
     }
 
     /// What it tells Prometheus.

@@ -14,6 +14,7 @@ use warpwise_proto::{convert::invalid, this_machine};
 use crate::{
     actor, advice,
     floor::{self, Floor, Work},
+    journal::Journal,
     membership::{Member, Membership},
     store::Store,
     trainer::Trainer,
@@ -34,10 +35,13 @@ pub(crate) struct Lab {
     pub(crate) store: Store,
     pub(crate) trainer: Trainer,
     pub(crate) floor: Floor,
+    pub(crate) journal: Journal,
     /// Whether this coordinator outlives its clients, so that missing workers may yet come.
     pub(crate) is_daemon: bool,
     /// The links whose latency is known, by their members' ids.
     probed: Arc<Mutex<BTreeSet<(u64, u64)>>>,
+    /// Held by the one task that probes links in the background.
+    probing: Arc<tokio::sync::Mutex<()>>,
 }
 
 impl Lab {
@@ -49,6 +53,8 @@ impl Lab {
             trainer: Trainer::spawn(store.clone(), floor.clone()),
             store,
             floor,
+            journal: Journal::default(),
+            probing: Arc::default(),
             is_daemon,
             probed: Arc::default(),
         }
@@ -58,6 +64,18 @@ impl Lab {
     pub(crate) async fn load(&self, scenario: Scenario) -> Result<Simulation, Status> {
         let catalog = Arc::clone(&self.catalog);
         actor::compute(move || load(&catalog, &scenario)).await
+    }
+
+    /// Has the links of `team` probed in the background, unless that is under way.
+    pub(crate) fn probe_later(&self, team: Vec<Arc<Member>>) {
+        if let Ok(probing) = Arc::clone(&self.probing).try_lock_owned() {
+            let lab = self.clone();
+            tokio::spawn(async move {
+                let _probing = probing;
+                // A link that fails stays unmeasured, which is what the next caller is told.
+                let _ = lab.cluster(&team, Duration::ZERO).await;
+            });
+        }
     }
 
     /// Describes `team`. A link that has not been probed yet is probed between trials, so the

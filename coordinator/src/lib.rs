@@ -18,6 +18,7 @@ mod actor;
 mod advice;
 mod daemon;
 mod floor;
+mod journal;
 mod lab;
 mod ledger;
 mod lessons;

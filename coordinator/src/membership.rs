@@ -111,6 +111,11 @@ impl Member {
         answers(&self.channel, self.instance).await
     }
 
+    /// The latency to an earlier member, if it has been measured.
+    pub(crate) fn known_latency_to(&self, earlier: &Member) -> Option<f64> {
+        self.latencies.try_lock().ok()?.get(&earlier.id).copied()
+    }
+
     async fn latency_to(&self, earlier: &Member) -> Result<f64, Status> {
         let mut latencies = self.latencies.lock().await;
         if let Some(&known) = latencies.get(&earlier.id) {

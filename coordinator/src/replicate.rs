@@ -173,6 +173,7 @@ impl Lane {
             link_delay: Duration::ZERO,
             records: false,
             team: std::slice::from_ref(&self.member),
+            journal: None,
         };
         Run::prepare(order).await?.finish().await
     }

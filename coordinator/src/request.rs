@@ -112,6 +112,7 @@ pub(crate) async fn run(
         link_delay,
         records: request.records,
         team: &team,
+        journal: Some(&lab.journal),
     };
     let started = RunStarted {
         recommendation,

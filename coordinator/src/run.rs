@@ -19,13 +19,14 @@ use warpwise_proto::{
     convert::{self, failed, invalid},
     transport,
     v1::{
-        Abort, Assignment, Outcome, Piece, Progress, RunRequest, Save, ShareCommand, ShareEvent,
-        Start, run_event, share_command::Command, share_event::Event,
+        Abort, Assignment, Outcome, Piece, Progress, RunHistory, RunRequest, Save, ShareCommand,
+        ShareEvent, Start, run_event, share_command::Command, share_event::Event,
     },
 };
 
 use crate::{
     actor,
+    journal::{Entry, Journal},
     ledger::Ledger,
     membership::{self, Member},
     metrics,
@@ -43,9 +44,31 @@ pub(crate) struct Order<'a> {
     pub(crate) link_delay: Duration,
     pub(crate) records: bool,
     pub(crate) team: &'a [Arc<Member>],
+    /// Where it can be watched. Replications are too many and too short for that.
+    pub(crate) journal: Option<&'a Journal>,
 }
 
 impl Order<'_> {
+    fn history(&self, trial: bool) -> RunHistory {
+        let mut scenario = self.scenario.clone();
+        scenario
+            .files
+            .values_mut()
+            .for_each(|file| file.content = Vec::new());
+        RunHistory {
+            trial,
+            scenario: Some(scenario.into()),
+            configuration: Some(self.configuration.into()),
+            workers: self
+                .team
+                .iter()
+                .map(|member| member.info.name.clone())
+                .collect(),
+            end: self.simulation.end(),
+            ..RunHistory::default()
+        }
+    }
+
     /// What the first worker is told. No two pilot runs need agree, so a `profile` placement is
     /// made here and travels as a table.
     async fn assignment(&self) -> Result<Assignment, Status> {
@@ -125,12 +148,16 @@ impl<'a> Run<'a> {
             Some(checkpoint) => actor::compute(move || Ok(checkpoint.to_bytes().into())).await?,
             None => Arc::default(),
         };
+        let threads = order.configuration.effective_layout().threads as usize;
         let (mut shares, mut streams) = (Vec::new(), StreamMap::new());
         for (index, member) in order.team.iter().enumerate() {
             let (commands, queued) = mpsc::channel(2);
             let share = Share {
                 commands,
-                progress: Progress::default(),
+                progress: Progress {
+                    nodes: vec![Default::default(); threads],
+                    ..Progress::default()
+                },
                 pieces: Vec::new(),
             };
             let assignment = Assignment {
@@ -174,6 +201,22 @@ impl<'a> Run<'a> {
     /// run has saved, if it can go on elsewhere.
     pub(crate) async fn follow(&mut self, ledger: &mut Ledger<'_>) -> Result<Outcome, Status> {
         let start = ledger.begin();
+        let open = |journal: &Journal| journal.open(self.order.history(ledger.client.is_none()));
+        let mut entry = self.order.journal.map(open);
+        let result = self.see_through(ledger, start, entry.as_mut()).await;
+        if let Some(mut entry) = entry {
+            entry.note(self.progress(start));
+            entry.close(&result);
+        }
+        result
+    }
+
+    async fn see_through(
+        &mut self,
+        ledger: &mut Ledger<'_>,
+        start: Instant,
+        mut entry: Option<&mut Entry>,
+    ) -> Result<Outcome, Status> {
         if self.order.records && ledger.checkpoint.is_none() {
             let header = self.order.simulation.records_header();
             ledger.record(&header).await?;
@@ -194,7 +237,11 @@ impl<'a> Run<'a> {
             let (index, event) = tokio::select! {
                 next = self.next() => next?,
                 _ = ticks.tick() => {
-                    ledger.tell(run_event::Event::Progress(self.progress(start))).await?;
+                    let progress = self.progress(start);
+                    if let Some(entry) = &mut entry {
+                        entry.note(progress.clone());
+                    }
+                    ledger.tell(run_event::Event::Progress(progress)).await?;
                     if let Some(leaver) = leaver && ledger.can_spare(leaver.id).await? {
                         save_due.set(time::sleep(Duration::ZERO));
                     }
@@ -284,10 +331,12 @@ impl<'a> Run<'a> {
     }
 
     fn progress(&self, start: Instant) -> Progress {
-        let all = || self.shares.iter().map(|share| share.progress);
+        let all = || self.shares.iter().map(|share| &share.progress);
         Progress {
             gvt: all().map(|progress| progress.gvt).fold(0.0, f64::max),
             committed: all().map(|progress| progress.committed).sum(),
+            rolled_back: all().map(|progress| progress.rolled_back).sum(),
+            nodes: all().flat_map(|progress| progress.nodes.clone()).collect(),
             elapsed_s: start.elapsed().as_secs_f64(),
         }
     }

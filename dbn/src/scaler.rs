@@ -17,13 +17,26 @@ pub(crate) struct Scaler {
 
 impl Scaler {
     pub fn identity(columns: usize) -> Self {
-        Self::dividing(columns, 1.0)
-    }
-
-    pub fn dividing(columns: usize, by: f32) -> Self {
         Self {
             mean: Array1::zeros(columns),
-            deviation: Array1::from_elem(columns, by),
+            deviation: Array1::ones(columns),
+        }
+    }
+
+    /// Only divides each column of `data` that varies.
+    pub fn dividing(data: ArrayView2<f32>, by: f32) -> Self {
+        let mut deviation = Array1::zeros(data.ncols());
+        for row in data.rows() {
+            Zip::from(&mut deviation)
+                .and(row)
+                .and(data.row(0))
+                .for_each(|deviation, x, first| {
+                    *deviation = if x == first { *deviation } else { by };
+                });
+        }
+        Self {
+            mean: Array1::zeros(data.ncols()),
+            deviation,
         }
     }
 

@@ -135,7 +135,7 @@ pub fn train(
     }
     let scaler = match settings.visible {
         Visible::Gaussian => Scaler::fit(inputs, |_, _| true),
-        Visible::Binary => Scaler::dividing(inputs.ncols(), settings.full_scale),
+        Visible::Binary => Scaler::dividing(inputs, settings.full_scale),
     };
     let inputs = scaler.apply(inputs);
     let (targets, values) = targets.standardised();

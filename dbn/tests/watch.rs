@@ -85,9 +85,9 @@ fn every_method_keeps_to_the_false_alarm_rate_and_scores_wild_rows_finitely() {
 #[test]
 fn a_channel_that_was_constant_raises_an_alarm_when_it_moves() {
     let (mut nominal, mut rows) = (telemetry(900, 1), telemetry(200, 2));
-    nominal.column_mut(4).fill(5.0);
-    rows.column_mut(4).fill(5.0);
-    rows[[7, 4]] = 5.5;
+    nominal.column_mut(4).fill(1000.0);
+    rows.column_mut(4).fill(1000.0);
+    rows[[7, 4]] = 1001.0;
     let verdicts = watch(&nominal, |_| {}).unwrap().judge(rows.view()).unwrap();
     assert_eq!(verdicts[7].drivers, [4]);
     assert!(share(&verdicts, |verdict| verdict.alarm) < 0.1);

@@ -9,7 +9,7 @@
 //! ```
 //! use std::fmt::Display;
 //!
-//! use warpwise_devs::*;
+//! use warpwise_devs::*; // or warpwise::devs::*
 //! use warpwise_kernel::{Configuration, InputError, Params, Scenario, Simulation, Summary};
 //!
 //! const TICK: Out<()> = Out::new("tick");

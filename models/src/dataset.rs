@@ -317,11 +317,32 @@ fn all_but(
         );
         return Err(InputError::in_file(&file.name, message));
     }
+    kept.iter()
+        .try_for_each(|&index| check_precision(table, file, index))?;
     let names = kept
         .iter()
         .map(|&index| table.columns()[index].clone())
         .collect();
     Ok((names, matrix(table, file, &kept)?))
+}
+
+/// Refuses a column whose whole range would be a few steps of a 32-bit float, as a timestamp's is.
+fn check_precision(table: &Table, file: &InputFile, column: usize) -> Result<(), InputError> {
+    let mut cells = table.rows().filter_map(|row| row.number_at(column).ok());
+    let first = cells.next().unwrap_or(0.0);
+    let (fine, mut varies) = (first.abs() * 32.0 * f64::from(f32::EPSILON), false);
+    if cells
+        .inspect(|&x| varies |= x != first)
+        .all(|x| (x - first).abs() < fine)
+        && varies
+    {
+        let name = &table.columns()[column];
+        let message = format!(
+            "column `{name}` varies too little for its size to survive 32-bit arithmetic; subtract {first} from it, or leave it out with `ignore`"
+        );
+        return Err(InputError::in_file(&file.name, message));
+    }
+    Ok(())
 }
 
 fn matrix(table: &Table, file: &InputFile, columns: &[usize]) -> Result<Array2<f32>, InputError> {

@@ -1,21 +1,21 @@
 //! A connection to a coordinator.
 
-use tonic::transport::Channel;
+use tonic::{Status, client::GrpcService, codegen::StdError, transport::Channel};
 
 use crate::{
     Role, Security,
     transport::{ConnectError, MAX_MESSAGE_BYTES},
     v1::{
-        advisor_client::AdvisorClient, cluster_client::ClusterClient, cluster_server,
-        membership_client::MembershipClient, registry_client::RegistryClient,
-        runs_client::RunsClient, sweeps_client::SweepsClient,
+        Network, NetworkVersion, SweepId, SweepReport, advisor_client::AdvisorClient,
+        cluster_client::ClusterClient, cluster_server, membership_client::MembershipClient,
+        registry_client::RegistryClient, runs_client::RunsClient, sweeps_client::SweepsClient,
     },
 };
 
 /// A connection to a coordinator, which all its services share. Cheap to clone.
 #[derive(Clone, Debug)]
-pub struct Client {
-    channel: Channel,
+pub struct Client<T = Channel> {
+    channel: T,
 }
 
 impl Client {
@@ -32,34 +32,65 @@ impl Client {
             .await?;
         Ok(Self { channel })
     }
+}
+
+impl<T> Client<T>
+where
+    T: GrpcService<tonic::body::Body, ResponseBody = tonic::body::Body> + Clone,
+    T::Error: Into<StdError>,
+{
+    /// A client of services in this process, or of any other transport.
+    pub fn over(channel: T) -> Self {
+        Self { channel }
+    }
 
     /// Runs and profiles.
-    pub fn runs(&self) -> RunsClient<Channel> {
+    pub fn runs(&self) -> RunsClient<T> {
         RunsClient::new(self.channel.clone()).max_decoding_message_size(MAX_MESSAGE_BYTES)
     }
 
     /// Sweeps and their trials.
-    pub fn sweeps(&self) -> SweepsClient<Channel> {
+    pub fn sweeps(&self) -> SweepsClient<T> {
         SweepsClient::new(self.channel.clone()).max_decoding_message_size(MAX_MESSAGE_BYTES)
     }
 
     /// The trained networks.
-    pub fn registry(&self) -> RegistryClient<Channel> {
+    pub fn registry(&self) -> RegistryClient<T> {
         RegistryClient::new(self.channel.clone()).max_decoding_message_size(MAX_MESSAGE_BYTES)
     }
 
     /// Recommendations.
-    pub fn advisor(&self) -> AdvisorClient<Channel> {
+    pub fn advisor(&self) -> AdvisorClient<T> {
         AdvisorClient::new(self.channel.clone())
     }
 
     /// The state of the cluster.
-    pub fn cluster(&self) -> ClusterClient<Channel> {
-        ClusterClient::new(self.channel.clone())
+    pub fn cluster(&self) -> ClusterClient<T> {
+        ClusterClient::new(self.channel.clone()).max_decoding_message_size(MAX_MESSAGE_BYTES)
+    }
+
+    /// A sweep's report, and the network that it trained if it has.
+    pub async fn sweep_and_network(
+        &self,
+        id: u64,
+    ) -> Result<(SweepReport, Option<Network>), Status> {
+        let report = self.sweeps().get_sweep(SweepId { id }).await?.into_inner();
+        let Some(version) = report
+            .sweep
+            .as_ref()
+            .and_then(|sweep| sweep.network_version)
+        else {
+            return Ok((report, None));
+        };
+        let network = self
+            .registry()
+            .get_network(NetworkVersion { version })
+            .await?;
+        Ok((report, Some(network.into_inner())))
     }
 
     /// Registration, for workers.
-    pub fn membership(&self) -> MembershipClient<Channel> {
+    pub fn membership(&self) -> MembershipClient<T> {
         MembershipClient::new(self.channel.clone())
     }
 }

@@ -164,6 +164,19 @@ impl v1::EndReason {
     }
 }
 
+impl v1::RunState {
+    /// Its name in lower case.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Unspecified => "unspecified",
+            Self::Running => "running",
+            Self::Done => "done",
+            Self::Cancelled => "cancelled",
+            Self::Failed => "failed",
+        }
+    }
+}
+
 impl v1::SweepState {
     /// The name that users read, such as `running`.
     pub fn name(self) -> &'static str {

@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 
 use tonic::{
-    Request, Status,
+    Extensions, Request, Status,
     service::{Interceptor, interceptor::InterceptedService},
     transport::{Channel, Server, server::TcpIncoming},
 };
@@ -78,6 +78,18 @@ impl Security {
         transport::dial_over(tls, who, address, service).await
     }
 
+    /// The check of [`Self::only`], on the extensions of a plain HTTP request.
+    pub fn admits(&self, roles: &'static [Role], extensions: &Extensions) -> Result<(), Status> {
+        let roles = matches!(self, Self::Tls(_)).then_some(roles);
+        Gate { roles }
+            .call(Request::from_parts(
+                Default::default(),
+                extensions.clone(),
+                (),
+            ))
+            .map(drop)
+    }
+
     /// Lets only callers with one of `roles` reach `service`. Without credentials nobody has a
     /// role and everybody may call.
     pub fn only<S>(&self, roles: &'static [Role], service: S) -> InterceptedService<S, Gate> {
@@ -94,6 +106,12 @@ pub struct Gate {
 
 impl Interceptor for Gate {
     fn call(&mut self, request: Request<()>) -> Result<Request<()>, Status> {
+        // A browser that holds a client's certificate for the dashboard presents it for any site.
+        if request.metadata().contains_key("origin") {
+            return Err(Status::permission_denied(
+                "web pages may not call this service",
+            ));
+        }
         let Some(roles) = self.roles else {
             return Ok(request);
         };
@@ -135,6 +153,16 @@ mod tests {
             assert!(refusal.is_bad_input() && refusal.to_string().contains("--insecure"));
             check(Security::Insecure, &[exposed]).unwrap();
         }
+    }
+
+    #[test]
+    fn a_gate_refuses_a_web_page() {
+        let mut request = Request::new(());
+        request
+            .metadata_mut()
+            .insert("origin", "null".parse().unwrap());
+        let refusal = Gate { roles: None }.call(request).unwrap_err();
+        assert_eq!(refusal.code(), tonic::Code::PermissionDenied);
     }
 
     #[test]

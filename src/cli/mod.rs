@@ -8,6 +8,7 @@ mod error;
 mod files;
 mod finished;
 mod flags;
+mod help;
 mod interval;
 mod job;
 mod logging;
@@ -23,8 +24,8 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use clap::Parser;
 use clap::builder::FalseyValueParser;
+use clap::{FromArgMatches, Parser};
 use warpwise_kernel::{Catalog, host};
 
 use commands::Command;
@@ -104,7 +105,8 @@ struct Cli {
 /// running the same executable again. It takes over the process's crash signals, so that a model
 /// that aborts fails its run with a named cause.
 pub fn main(catalog: Catalog) -> ExitCode {
-    let cli = Cli::parse();
+    let cli =
+        Cli::from_arg_matches(&help::command().get_matches()).unwrap_or_else(|error| error.exit());
     cli.logging.start_if_asked();
     host::contain_crashes();
     let limit = cli.handler_timeout.unwrap_or(DEFAULT_HANDLER_TIMEOUT_S);

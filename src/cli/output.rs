@@ -6,6 +6,7 @@ use std::io::{self, Write};
 use serde_json::{Value, json};
 use warpwise_kernel::input::csv_cell;
 use warpwise_models::ann::Answer;
+pub use warpwise_view::words::{four_digits, timestamp, two_decimals};
 
 use super::error::Error;
 
@@ -114,25 +115,4 @@ impl Display for Columns {
 /// Another user's text without the control characters that a terminal would obey.
 pub fn printable(text: &str) -> String {
     text.replace(char::is_control, " ")
-}
-
-/// A number with two decimals, or a dash where there is none.
-pub fn two_decimals(value: Option<f64>) -> String {
-    value.map_or_else(|| "-".into(), |value| format!("{value:.2}"))
-}
-
-/// A time in seconds since 1970 as RFC 3339, in UTC.
-pub fn timestamp(unix_s: u64) -> String {
-    const END_OF_9999: u64 = 253_402_300_799;
-    let time = std::time::UNIX_EPOCH + std::time::Duration::from_secs(unix_s.min(END_OF_9999));
-    humantime::format_rfc3339_seconds(time).to_string()
-}
-
-/// A number to about four significant digits, and whole numbers in full.
-pub fn four_digits(value: f64) -> String {
-    if value.fract() == 0.0 {
-        return value.to_string();
-    }
-    let decimals = (3.0 - value.abs().log10().floor()).clamp(0.0, 12.0) as usize;
-    format!("{value:.decimals$}")
 }

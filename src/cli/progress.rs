@@ -4,6 +4,7 @@ use std::io::{self, IsTerminal};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use warpwise_view::words::abbreviated;
 
 use super::output::note;
 
@@ -150,14 +151,6 @@ fn time_left(elapsed: Duration, done: f64) -> Option<Duration> {
     Duration::try_from_secs_f64(seconds.ceil())
         .ok()
         .filter(|left| !left.is_zero())
-}
-
-fn abbreviated(count: f64) -> String {
-    match count {
-        1e6.. => format!("{:.2}M", count / 1e6),
-        1e3.. => format!("{:.1}k", count / 1e3),
-        _ => format!("{count:.0}"),
-    }
 }
 
 #[cfg(test)]

@@ -131,6 +131,12 @@ fn idx_files_are_read_gzipped_or_not_and_a_cut_one_is_refused() {
         2,
         &["these are not labels"],
     );
+    lab.write("short.txt", format!("label\n{}", "0\n1\n".repeat(29) + "2"));
+    lab.fails(
+        "dbn train images --labels short.txt --out m",
+        2,
+        &["it has 59 labels"],
+    );
     lab.fails(
         "dbn train images --target y --out m",
         2,
@@ -160,6 +166,12 @@ fn a_constant_column_reordered_columns_and_an_unseen_label_get_the_right_result(
     assert_eq!(
         evaluated["confusion"],
         json!([[1, 0, 0], [0, 1, 0], [0, 1, 0]])
+    );
+
+    lab.json("dbn train t.csv --target y --layers 8 --visible binary --out b");
+    assert_eq!(
+        lab.json("dbn predict b new.csv"),
+        lab.json("dbn predict n new.csv")
     );
 
     lab.write("m.toml", "model = 'devs'\ncouplings = ['s.out -> n.x', 's.out -> n.still', 'n.class -> y']\n\
@@ -200,6 +212,17 @@ fn bad_tables_and_divergence_are_named_and_save_nothing() {
         2,
         &["weights"],
     );
+    lab.fails(
+        "dbn train one.csv --target y --out ./one.csv",
+        2,
+        &["already uses ./one.csv"],
+    );
+    lab.write("one.csv", "t,y\n1700000000,a\n1700000060,b\n");
+    lab.fails(
+        "dbn train one.csv --target y --out n",
+        2,
+        &["subtract 1700000000 from it"],
+    );
     assert_eq!(lab.files(), ["gap.csv", "one.csv"]);
 }
 
@@ -219,6 +242,7 @@ fn watch_scores_every_row_and_names_the_channel_as_text() {
         .collect();
     lab.write("nominal.csv", format!("a,=b,c\n{nominal}"));
     lab.write("new.csv", "c,flag,a,=b\n50.5,no,50,50.5\n50.5,yes,50,55\n");
+    // The channels all follow `a`, so moving it would explain a part of the second row too.
     let watched = lab.json("dbn watch nominal.csv new.csv --ignore flag --out s.csv");
     assert_eq!(
         (count(&watched, "rows"), &watched["drivers"]),
@@ -226,7 +250,7 @@ fn watch_scores_every_row_and_names_the_channel_as_text() {
     );
     assert_eq!(
         lab.columns("s.csv", ["alarm", "channels"]),
-        [["0", ""], ["1", "'=b"]]
+        [["0", ""], ["1", "'=b; a"]]
     );
     lab.fails(
         "dbn watch nominal.csv new.csv --ignore flga --out s.csv",

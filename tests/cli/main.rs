@@ -6,6 +6,7 @@ mod bad_input;
 mod crowd;
 #[cfg(target_os = "linux")]
 mod daemons;
+mod dashboard;
 mod dbn;
 mod devs;
 mod files;
@@ -26,3 +27,4 @@ mod schemes;
 mod security;
 #[cfg(target_os = "linux")]
 mod soak;
+mod web;

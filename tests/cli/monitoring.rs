@@ -1,78 +1,21 @@
 //! Logs and metrics, as a collector and a scraper meet them.
 
 use std::collections::BTreeMap;
-use std::fs::File;
-use std::io::{self, BufRead, BufReader, Read, Write};
-use std::net::{TcpListener, TcpStream};
-use std::sync::Arc;
-use std::time::Duration;
+use std::net::TcpListener;
 
-use rustls::pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject};
-use rustls::{ClientConfig, ClientConnection, RootCertStore, StreamOwned};
+use rustls::pki_types::{PrivateKeyDer, pem::PemObject};
 use serde_json::Value;
 
 use crate::lab::{Lab, Process, count, until};
 use crate::long_run::{Answer, LongRun};
-
-const COORDINATOR: &str = "coordinator --listen 127.0.0.1:0 --data registry";
-
-/// A daemon that serves HTTP, and logs JSON into the file `log` of the lab.
-struct Daemon {
-    _process: Process,
-    grpc: String,
-    http: String,
-}
-
-fn start(lab: &Lab, log: &str, line: &str) -> Daemon {
-    let mut command = lab.command(&format!("{line} --http 127.0.0.1:0 --log-format json"));
-    command.stderr(File::create(lab.path(log)).unwrap());
-    let mut process = Process(command.spawn().unwrap());
-    let mut stdout = BufReader::new(process.0.stdout.take().unwrap()).lines();
-    let announcement = stdout.next().expect(line).unwrap();
-    let http = &logged(lab, log, "serving HTTP")[0]["address"];
-    Daemon {
-        _process: process,
-        grpc: announcement.rsplit(' ').next().unwrap().to_owned(),
-        http: http.as_str().unwrap().to_owned(),
-    }
-}
-
-/// The lines of `log` with this message. Every finished line must be a JSON object.
-fn logged(lab: &Lab, log: &str, message: &str) -> Vec<Value> {
-    let parse = |line: &str| {
-        let event: Value = serde_json::from_str(line).expect(line);
-        for field in ["timestamp", "level", "target", "message"] {
-            assert!(event[field].is_string(), "{line}");
-        }
-        event
-    };
-    let text = lab.read(log);
-    let lines = text.split_inclusive('\n').filter(|l| l.ends_with('\n'));
-    let events = lines.map(parse);
-    events.filter(|event| event["message"] == message).collect()
-}
-
-fn get(mut stream: impl Read + Write, path: &str) -> io::Result<String> {
-    let request = format!("GET {path} HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n");
-    stream.write_all(request.as_bytes())?;
-    let mut answer = Vec::new();
-    stream.read_to_end(&mut answer)?;
-    Ok(String::from_utf8_lossy(&answer).into_owned())
-}
+use crate::web::{COORDINATOR, Daemon, get, logged, over_tls, start};
 
 impl Daemon {
-    fn connect(&self) -> TcpStream {
-        let stream = TcpStream::connect(&self.http).unwrap();
-        let against_hangs = Some(Duration::from_secs(120));
-        stream.set_read_timeout(against_hangs).unwrap();
-        stream
-    }
-
     /// Each series and its value, after checking that it has its `HELP` and `TYPE`.
     fn scrape(&self) -> BTreeMap<String, u64> {
         let answer = get(self.connect(), "/metrics").unwrap();
         let (head, body) = answer.split_once("\r\n\r\n").unwrap();
-        assert!(head.starts_with("HTTP/1.1 200") && head.contains("text/plain; version=0.0.4"));
+        assert!(head.starts_with("HTTP/1.0 200") && head.contains("text/plain; version=0.0.4"));
         let sample = |line: &str| {
             let (series, value) = line.rsplit_once(' ').unwrap();
             let name = series.split('{').next().unwrap();
@@ -103,7 +46,7 @@ fn metrics_agree_with_what_the_runs_report() {
     let flag = format!("--coordinator {}", coordinator.grpc);
     assert!(coordinator.scrape().values().all(|value| *value == 0));
     let lost = get(coordinator.connect(), "/other").unwrap();
-    assert!(lost.starts_with("HTTP/1.1 404"), "{lost}");
+    assert!(lost.starts_with("HTTP/1.0 404"), "{lost}");
 
     let odd = r#"a"}\\"é"#;
     let worker = |log, name| {
@@ -203,29 +146,6 @@ fn sweeps_trainings_and_recommendations_are_counted() {
     ]);
 }
 
-/// Scrapes a daemon of `role` in the cluster `ours`, with the credential in the folder `identity`.
-fn scrape_over_tls(lab: &Lab, daemon: &Daemon, role: &str, identity: Option<&str>) -> String {
-    let certificate = |path: &str| CertificateDer::from_pem_file(lab.path(path)).unwrap();
-    let mut roots = RootCertStore::empty();
-    roots.add(certificate("ours/client/ca.pem")).unwrap();
-    #[allow(
-        deprecated,
-        reason = "`ring` is the provider that the product builds with"
-    )]
-    let config = ClientConfig::builder().with_root_certificates(roots);
-    let config = match identity {
-        None => config.with_no_client_auth(),
-        Some(folder) => {
-            let chain = vec![certificate(&format!("{folder}/cert.pem"))];
-            let key = PrivateKeyDer::from_pem_file(lab.path(folder).join("key.pem")).unwrap();
-            config.with_client_auth_cert(chain, key).unwrap()
-        }
-    };
-    let name = format!("{role}.warpwise.invalid").try_into().unwrap();
-    let connection = ClientConnection::new(Arc::new(config), name).unwrap();
-    get(StreamOwned::new(connection, daemon.connect()), "/metrics").unwrap_or_default()
-}
-
 #[test]
 fn with_credentials_only_the_cluster_reads_metrics_and_no_level_logs_a_secret() {
     let lab = Lab::new();
@@ -241,7 +161,7 @@ fn with_credentials_only_the_cluster_reads_metrics_and_no_level_logs_a_secret() 
 
     for (daemon, role) in [(&coordinator, "coordinator"), (&workers[0], "worker")] {
         let is_served = |identity: Option<&str>| {
-            scrape_over_tls(&lab, daemon, role, identity).contains("warpwise_")
+            over_tls(&lab, daemon, role, identity, "/metrics").contains("warpwise_")
         };
         for caller in roles {
             assert!(is_served(Some(&format!("ours/{caller}"))), "{caller}");

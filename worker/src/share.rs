@@ -227,7 +227,11 @@ fn launch(
     let (finish, finished) = oneshot::channel();
     let body = move || {
         let _occupant = occupant;
+        let handle = share.handle();
         let part = run(share, wires, delay, &events);
+        if part.is_ok() {
+            let _ = events.blocking_send(message(progress(&handle)));
+        }
         let _ = finish.send(part.map(|part| send_pieces(&events, &part.encode(), Event::Part)));
     };
     let thread = thread::Builder::new().name("share".to_owned()).spawn(body);
@@ -264,6 +268,13 @@ fn progress(handle: &Handle) -> Event {
     Event::Progress(v1::Progress {
         gvt: progress.gvt,
         committed: progress.statistics.committed(),
+        rolled_back: progress.statistics.rolled_back,
+        nodes: (progress.nodes.iter())
+            .map(|node| v1::NodeLoad {
+                committed: node.committed(),
+                rolled_back: node.rolled_back,
+            })
+            .collect(),
         ..v1::Progress::default()
     })
 }

@@ -1,6 +1,11 @@
 //! `Cluster` for clients and `Membership` for workers.
 
-use tokio::sync::mpsc;
+use std::{sync::Arc, time::Duration};
+
+use tokio::{
+    sync::mpsc,
+    time::{Instant, timeout},
+};
 use tonic::{Request, Response, Status};
 use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
 use warpwise_kernel::Layout;
@@ -8,15 +13,17 @@ use warpwise_proto::{
     Role, VERSION,
     convert::invalid,
     v1::{
-        ClusterStatus, GetStatusRequest, JoinRequest, Joined, WorkerInfo, cluster_server::Cluster,
-        host_server, membership_server::Membership,
+        ClusterHealth, ClusterStatus, GetHealthRequest, GetStatusRequest, JoinRequest, Joined,
+        LinkLatency, WorkerHealth, WorkerInfo, cluster_server::Cluster, host_server,
+        membership_server::Membership,
     },
 };
 
 use super::{Reply, Service, Stream};
-use crate::membership::Applicant;
+use crate::membership::{Applicant, Member};
 
 const LONGEST_NAME: usize = 100;
+const HEALTH_PATIENCE: Duration = Duration::from_millis(500);
 
 #[tonic::async_trait]
 impl Cluster for Service {
@@ -28,6 +35,43 @@ impl Cluster for Service {
             network_version: self.lab.store.ask(|db| db.active_version()).await?,
             models: self.lab.catalog.names().map(str::to_owned).collect(),
         }))
+    }
+
+    async fn get_health(&self, _: Request<GetHealthRequest>) -> Reply<ClusterHealth> {
+        let members = self.lab.membership.list().await?;
+        let call = |member: Arc<Member>| async move {
+            let start = Instant::now();
+            let answers = timeout(HEALTH_PATIENCE, member.answers()).await == Ok(true);
+            WorkerHealth {
+                worker: Some(member.info.clone()),
+                round_trip_s: answers.then(|| start.elapsed().as_secs_f64()),
+            }
+        };
+        let calls: Vec<_> = members
+            .iter()
+            .cloned()
+            .map(call)
+            .map(tokio::spawn)
+            .collect();
+        let mut health = ClusterHealth::default();
+        for (index, (member, call)) in members.iter().zip(calls).enumerate() {
+            health.workers.extend(call.await.ok());
+            health
+                .links
+                .extend(members[..index].iter().map(|earlier| LinkLatency {
+                    from: earlier.info.name.clone(),
+                    to: member.info.name.clone(),
+                    latency_s: member.known_latency_to(earlier),
+                }));
+        }
+        let all_answer = health
+            .workers
+            .iter()
+            .all(|worker| worker.round_trip_s.is_some());
+        if all_answer && health.links.iter().any(|link| link.latency_s.is_none()) {
+            self.lab.probe_later(members);
+        }
+        Ok(Response::new(health))
     }
 }
 

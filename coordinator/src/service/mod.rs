@@ -54,6 +54,7 @@ type Reply<T> = Result<Response<T>, Status>;
 type Stream<T> = ReceiverStream<Result<T, Status>>;
 
 /// Implements every service of the coordinator.
+#[derive(Clone)]
 pub(crate) struct Service {
     pub(crate) lab: Lab,
     pub(crate) sweeps: SweepQueue,
@@ -63,6 +64,7 @@ pub(crate) struct Service {
 }
 
 /// The limits on answers that go on after their call has been taken.
+#[derive(Clone)]
 pub(crate) struct Streams {
     runs: Quota,
     listings: Quota,

@@ -40,6 +40,19 @@ impl Runs for Service {
         self.stream(|client| replicate(self.lab.clone(), scenario, request, client))
     }
 
+    async fn list_runs(&self, _: Request<v1::ListRunsRequest>) -> Reply<v1::ListRunsResponse> {
+        Ok(Response::new(v1::ListRunsResponse {
+            runs: self.lab.journal.list(),
+        }))
+    }
+
+    async fn get_run(&self, request: Request<v1::RunId>) -> Reply<v1::RunHistory> {
+        self.lab
+            .journal
+            .get(request.into_inner().id)
+            .map(Response::new)
+    }
+
     async fn profile(&self, request: Request<ProfileRequest>) -> Reply<ProfileResponse> {
         let request = request.into_inner();
         let link_delay = convert::link_delay(request.link_delay_s)?;

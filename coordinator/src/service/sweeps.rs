@@ -74,14 +74,23 @@ impl Sweeps for Service {
     }
 
     async fn list_trials(&self, request: Request<ListTrialsRequest>) -> Reply<Stream<Trial>> {
-        let sweep = request.into_inner().sweep_id;
+        let ListTrialsRequest {
+            sweep_id: sweep,
+            skip,
+            limit,
+        } = request.into_inner();
         let store = self.lab.store.clone();
         if let Some(id) = sweep {
             store.ask(move |db| db.sweep(id)).await?;
         }
+        let after = store
+            .ask(move |db| db.last_of_first_trials(sweep, skip))
+            .await?;
         self.stream_within(&self.streams.listings, |outlet| async move {
-            let sent = send_trials(&store, sweep, 0, &outlet, |trial| trial).await;
-            sent.map(drop)
+            let limit = limit.unwrap_or(u64::MAX);
+            send_trials(&store, sweep, after, limit, &outlet, |trial| trial)
+                .await
+                .map(drop)
         })
     }
 }
@@ -104,7 +113,7 @@ async fn follow(
             told = Some(sweep);
         }
         let wrap = |trial| event(Event::Trial(trial));
-        last_trial = send_trials(&store, Some(id), last_trial, &outlet, wrap).await?;
+        last_trial = send_trials(&store, Some(id), last_trial, u64::MAX, &outlet, wrap).await?;
         if ended {
             let report = report(&store, id).await?;
             return outlet.send(event(Event::Report(report))).await;
@@ -113,11 +122,12 @@ async fn follow(
     }
 }
 
-/// Sends the trials with an id above `after`, and returns the last id.
+/// Sends up to `limit` trials with an id above `after`, and returns the last id.
 async fn send_trials<T>(
     store: &Store,
     sweep: Option<u64>,
     mut after: u64,
+    mut limit: u64,
     outlet: &Outlet<T>,
     wrap: impl Fn(Trial) -> T,
 ) -> Result<u64, Status> {
@@ -127,6 +137,10 @@ async fn send_trials<T>(
             return Ok(after);
         }
         for trial in page {
+            if limit == 0 {
+                return Ok(after);
+            }
+            limit -= 1;
             after = trial.id;
             outlet.send(wrap(trial)).await?;
         }
@@ -135,9 +149,10 @@ async fn send_trials<T>(
 
 async fn report(store: &Store, id: u64) -> Result<SweepReport, Status> {
     let report = store.ask(move |db| {
+        let (sweep, recommendations) = (db.sweep(id)?, db.recommendations(id)?);
         Ok(SweepReport {
-            sweep: Some(db.sweep(id)?),
-            scenarios: report::scenarios(&db.trials(Some(id))?, db.recommendations(id)?),
+            sweep: Some(sweep),
+            scenarios: report::scenarios(db.timed_trials(id)?, recommendations),
         })
     });
     report.await

@@ -104,6 +104,7 @@ impl Data {
             local: !self.is_daemon(),
             unwritten: BTreeMap::new(),
             decoded: None,
+            timed: Default::default(),
             corpus: false,
             active: Default::default(),
             _lock: None,

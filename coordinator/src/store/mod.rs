@@ -6,6 +6,7 @@ mod networks;
 mod sweeps;
 #[cfg(test)]
 mod tests;
+mod timed;
 
 use std::{
     collections::BTreeMap,
@@ -122,6 +123,8 @@ pub(crate) struct Database {
     unwritten: BTreeMap<u64, (SweepState, String)>,
     /// The network last asked for, and its version.
     decoded: Option<(u64, Arc<Advisor>)>,
+    /// The sweep last reported on, and what its report needs of its trials.
+    timed: (u64, Vec<warpwise_proto::v1::Trial>),
     /// Whether the corpus and the starter network count as part of the registry.
     corpus: bool,
     active: Active,

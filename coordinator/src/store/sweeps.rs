@@ -139,6 +139,18 @@ impl Database {
         Ok(trials.collect::<Result<_, _>>()?)
     }
 
+    /// The highest id among the oldest `count` trials of one sweep or of all, or 0.
+    pub(crate) fn last_of_first_trials(&self, sweep: Option<u64>, count: u64) -> Answer<u64> {
+        let filter = sweep.map_or("?1 IS NULL", |_| "sweep_id = ?1");
+        let sql = format!(
+            "SELECT ifnull(max(id), 0) FROM (SELECT id FROM trials WHERE {filter} ORDER BY id LIMIT ?2)"
+        );
+        let count = i64::try_from(count).unwrap_or(i64::MAX);
+        Ok(self
+            .connection
+            .query_row(&sql, params![sweep, count], |row| row.get(0))?)
+    }
+
     /// Every trial of one sweep or of all, oldest first.
     pub(crate) fn trials(&self, sweep: Option<u64>) -> Answer<Vec<Trial>> {
         let mut trials: Vec<Trial> = Vec::new();

@@ -233,6 +233,7 @@ impl Round {
                     link_delay: case.link_delay,
                     records: false,
                     team: &[],
+                    journal: Some(&self.job.lab.journal),
                 };
                 let limit = self.leaders.limit(place);
                 let waited = self.time(order, shape, limit, &mut trial).await?;

@@ -134,9 +134,22 @@ async fn runs_watches_and_calls_that_wait_behind_a_trial_are_bounded() {
     // The first parallel trial takes minutes and hardly any processor time.
     endless.grids[0].link_delay_s = vec![0.5];
     endless.grids[0].end = vec![2000.0];
+    // Or it would be cut off after 5 s, and let the waiting runs through.
+    endless.cutoff = Some(0.0);
     let id = rig.start_sweep(endless).await.unwrap();
     sweep_until(&rig, id, |sweep| sweep.trials_done == 1).await;
-    sleep(Duration::from_secs(1)).await;
+    let mut client = rig.client.runs();
+    while client
+        .list_runs(v1::ListRunsRequest {})
+        .await
+        .unwrap()
+        .get_ref()
+        .runs
+        .len()
+        < 2
+    {
+        sleep(Duration::from_millis(20)).await;
+    }
 
     let ring = Scenario::new("ring").end(2.0);
     let short = || request(&ring, Scheme::Seq, 1, 1);

@@ -7,6 +7,7 @@
 use ndarray::{Array1, Array2, ArrayView2, Axis};
 
 /// Added to each variance, so that constant and redundant channels are sharp but not singular.
+/// A constant channel then raises an alarm when it moves by a few millionths of its value.
 const RIDGE: f64 = 1e-6;
 /// Beyond this a row is as strange as it can be, and squares of it stay finite.
 const FARTHEST: f64 = 1e12;
@@ -28,7 +29,7 @@ impl Whitening {
             *scale = if *scale > 0.0 {
                 *scale
             } else {
-                mean.abs().max(1.0)
+                mean.abs().max(1.0) / 1000.0
             }
         });
         let standard = (nominal - &mean) / &scale;

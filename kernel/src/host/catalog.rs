@@ -64,6 +64,7 @@ impl Catalog {
     }
 
     /// What [`Self::with_handler_timeout`] set.
+    #[doc(hidden)]
     pub fn handler_timeout(&self) -> Option<Duration> {
         self.handler_timeout
     }
@@ -75,6 +76,7 @@ impl Catalog {
 
     /// A number that differs between builds of the named model, as far as its
     /// [source](crate::Model::SOURCE) and the kernel's version show.
+    #[doc(hidden)]
     pub fn fingerprint(&self, name: &str) -> Result<u64, InputError> {
         Ok((self.find(name)?.fingerprint)())
     }

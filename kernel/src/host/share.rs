@@ -108,6 +108,8 @@ pub struct Progress {
     pub gvt: f64,
     /// Counts so far on this worker's nodes.
     pub statistics: Statistics,
+    /// The same for each of them.
+    pub nodes: Vec<Statistics>,
 }
 
 /// Reaches a [`Share`] from any thread. No method blocks.
@@ -301,6 +303,7 @@ impl<M: Model> Reach for Hosted<M> {
                 .gvt
                 .max(self.rules.clock.seconds(self.rules.end.min(*gvt)));
             progress.statistics.merge(statistics);
+            progress.nodes.push(statistics.clone());
         }
         progress
     }

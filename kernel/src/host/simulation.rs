@@ -137,6 +137,7 @@ impl Simulation {
 
     /// The same simulation, whose runs go on from `checkpoint` instead of starting afresh. They
     /// end with the outcome of an unbroken run, and emit the records that follow the checkpoint.
+    #[doc(hidden)]
     pub fn resumed(&self, checkpoint: &Checkpoint) -> Result<Self, InputError> {
         if checkpoint.pieces()[0].scenario != self.rules.scenario {
             return Err(InputError::new(
@@ -154,6 +155,7 @@ impl Simulation {
     }
 
     /// The model's Rust source, one string per file.
+    #[doc(hidden)]
     pub fn source(&self) -> &'static [&'static str] {
         self.source
     }
@@ -179,6 +181,7 @@ impl Simulation {
     }
 
     /// The first line of this model's records file.
+    #[doc(hidden)]
     pub fn records_header(&self) -> String {
         self.model.records_header()
     }
@@ -228,6 +231,7 @@ impl Simulation {
     ///
     /// Two pilot runs need not give the same table, so with several workers this must be done once
     /// and the result given to all.
+    #[doc(hidden)]
     pub fn place(&self, layout: &Layout) -> Result<Layout, RunError> {
         layout.check()?;
         let nodes = layout.nodes();
@@ -259,6 +263,7 @@ impl Simulation {
     }
 
     /// Measures the model in a short sequential pilot run.
+    #[doc(hidden)]
     pub fn profile(&self) -> Result<Profile, RunError> {
         self.pilot(Length::FEATURES)
     }
@@ -314,6 +319,7 @@ impl Simulation {
 
     /// Prepares the part of a run that worker number `worker` hosts. With `records` off they are
     /// digested and dropped.
+    #[doc(hidden)]
     pub fn share(
         &self,
         configuration: &Configuration,
@@ -340,6 +346,7 @@ impl Simulation {
     }
 
     /// Joins the parts of all the workers of one run.
+    #[doc(hidden)]
     pub fn conclude(&self, parts: impl IntoIterator<Item = Part>) -> Result<Outcome, RunError> {
         let whole = parts.into_iter().fold(Part::default(), Part::merge);
         let end_reason = match whole.halt {

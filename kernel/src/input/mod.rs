@@ -66,6 +66,7 @@ impl InputError {
 
     /// The key and the path of a file that another input file names, if its lack is the error.
     /// Whoever made the scenario can add the file and try again.
+    #[doc(hidden)]
     pub fn wanted_file(&self) -> Option<(&str, &str)> {
         self.wanted.as_deref().map(|(key, path)| (&**key, &**path))
     }

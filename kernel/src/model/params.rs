@@ -150,6 +150,7 @@ impl<'a> Params<'a> {
     }
 
     /// Gives `scenario`'s parameters to `build`, and refuses any that it did not read.
+    #[doc(hidden)]
     pub fn read<T>(
         scenario: &'a Scenario,
         build: impl FnOnce(&mut Self) -> Result<T, InputError>,
@@ -163,6 +164,7 @@ impl<'a> Params<'a> {
     ///
     /// `settings` are what the file says, and the scenario's keys `NAME.KEY` override them. A file
     /// parameter's setting is a path from the folder of `file`: see [`InputError::wanted_file`].
+    #[doc(hidden)]
     pub fn component<T>(
         &mut self,
         name: &str,

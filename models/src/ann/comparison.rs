@@ -1,6 +1,7 @@
 //! The paper's experiment: each rule with each activation, here over several seeds.
 
 use rayon::prelude::*;
+use warpwise_dbn::{Activation, Rule};
 use warpwise_kernel::{RunError, Scenario};
 
 use super::{Trained, Training};
@@ -32,7 +33,23 @@ impl Contestant {
         median(self.successes.iter().map(|&epochs| epochs as f64).collect())
     }
 
-    fn new(rule: &str, activation: &str, runs: usize, ended: &[Trained]) -> Self {
+    /// A row of a table: activation, rule, successes, median epochs and score.
+    pub fn cells(&self, number: fn(f64) -> String) -> [String; 5] {
+        let diverged = match self.diverged {
+            0 => String::new(),
+            count => format!(", {count} diverged"),
+        };
+        [
+            self.activation.clone(),
+            self.rule.clone(),
+            format!("{} of {}{diverged}", self.successes.len(), self.runs),
+            self.median_epochs()
+                .map_or("-".into(), |epochs| epochs.to_string()),
+            self.score.map_or("-".into(), |score| number(score.value())),
+        ]
+    }
+
+    fn new(rule: &str, activation: &str, runs: usize, ended: &[&Trained]) -> Self {
         let mut lengths: Vec<usize> = ended.iter().map(|run| run.errors.len()).collect();
         lengths.sort_unstable();
         // A run that has stopped keeps its last error.
@@ -71,59 +88,100 @@ impl Contestant {
 /// What to compare on a scenario of `ann`.
 #[derive(Clone, Debug)]
 pub struct Comparison {
-    /// Its seed is the first.
-    pub scenario: Scenario,
-    /// The names of the rules.
-    pub rules: Vec<String>,
-    /// The names of the activations.
-    pub activations: Vec<String>,
-    /// Seeds for each rule and activation.
-    pub seeds: u32,
-    /// With more than 1, each seed trains this many times, with another fold held out.
-    pub folds: u32,
+    scenario: Scenario,
+    /// Each activation with each rule.
+    pairs: Vec<(&'static str, &'static str)>,
+    seeds: u32,
+    folds: u32,
 }
 
 impl Comparison {
-    /// How many networks it trains.
-    pub fn runs(&self) -> usize {
-        self.rules.len() * self.activations.len() * self.seeds as usize * self.folds as usize
+    /// The named rules and activations, or all where none is named, over `seeds` from the
+    /// scenario's own. With more than one fold, each seed trains once without each.
+    pub fn new(
+        scenario: Scenario,
+        rules: &[String],
+        activations: &[String],
+        seeds: u32,
+        folds: u32,
+    ) -> Self {
+        let among = |given: &[String], name: &str| {
+            given.is_empty()
+                || given
+                    .iter()
+                    .any(|word| word.trim().eq_ignore_ascii_case(name))
+        };
+        let all = Activation::NAMED
+            .into_iter()
+            .flat_map(|(activation, _)| Rule::NAMED.map(|(rule, _)| (activation, rule)));
+        let pairs =
+            all.filter(|(activation, rule)| among(activations, activation) && among(rules, rule));
+        Self {
+            scenario,
+            pairs: pairs.collect(),
+            seeds: seeds.max(1),
+            folds: folds.max(1),
+        }
     }
 
-    /// Trains them on every core, and calls `progress` after each. Results go by activation.
-    pub fn run(&self, progress: impl Fn() + Sync) -> Result<Vec<Contestant>, RunError> {
-        let pairs = self
-            .activations
-            .iter()
-            .flat_map(|activation| self.rules.iter().map(move |rule| (rule, activation)));
-        let contestant = |(rule, activation): (&String, &String)| {
-            let train = |run: u32| {
-                let scenario = (self
-                    .scenario
-                    .clone()
-                    .set("rule", rule)
-                    .set("activation", activation))
-                .set("folds", self.folds)
-                .set("fold", 1 + run % self.folds)
-                .seed(self.scenario.seed.wrapping_add((run / self.folds).into()));
-                let trained = Training::run(&scenario);
-                progress();
-                match trained {
-                    Err(RunError::Failed(_)) => None,
-                    other => Some(other),
-                }
-            };
-            let runs = self.seeds * self.folds;
-            let ended: Vec<Trained> = (0..runs)
-                .into_par_iter()
-                .filter_map(train)
-                .collect::<Result<_, _>>()?;
-            Ok(Contestant::new(rule, activation, runs as usize, &ended))
+    fn runs_each(&self) -> usize {
+        self.seeds as usize * self.folds as usize
+    }
+
+    /// A scenario for each network to train.
+    pub fn scenarios(&self) -> impl ExactSizeIterator<Item = Scenario> {
+        (0..self.pairs.len() * self.runs_each()).map(|index| self.scenario(index))
+    }
+
+    fn scenario(&self, index: usize) -> Scenario {
+        let ((activation, rule), run) = (
+            self.pairs[index / self.runs_each()],
+            index % self.runs_each(),
+        );
+        let (seed, fold) = (run / self.folds as usize, run % self.folds as usize);
+        (self
+            .scenario
+            .clone()
+            .set("rule", rule)
+            .set("activation", activation))
+        .set("folds", self.folds)
+        .set("fold", 1 + fold)
+        .seed(self.scenario.seed.wrapping_add(seed as u64))
+    }
+
+    /// Sums up what came of each of [`Self::scenarios`], `None` for one that diverged. Results go by activation.
+    pub fn conclude(&self, runs: &[Option<Trained>]) -> Vec<Contestant> {
+        let contestant = |(&(activation, rule), runs): (&(&str, &str), &[Option<Trained>])| {
+            Contestant::new(
+                rule,
+                activation,
+                runs.len(),
+                &runs.iter().flatten().collect::<Vec<_>>(),
+            )
         };
-        pairs
-            .collect::<Vec<_>>()
-            .into_par_iter()
+        self.pairs
+            .iter()
+            .zip(runs.chunks(self.runs_each()))
             .map(contestant)
             .collect()
+    }
+
+    /// Trains them all here, on every core, and calls `progress` after each.
+    pub fn run(&self, progress: impl Fn() + Sync) -> Result<Vec<Contestant>, RunError> {
+        let train = |index| {
+            let trained = Training::run(&self.scenario(index));
+            progress();
+            match trained {
+                Err(RunError::Failed(_)) => Ok(None),
+                other => other.map(Some),
+            }
+        };
+        let runs: Result<Vec<_>, _> = (0..self.scenarios().len())
+            .into_par_iter()
+            .with_max_len(1)
+            .map(train)
+            .collect();
+        Ok(self.conclude(&runs?))
     }
 }
 

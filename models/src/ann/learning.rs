@@ -10,7 +10,8 @@ use warpwise_kernel::Summary;
 
 use super::forward::{LearningData, PATTERN, Pattern, as_row, at_once_if};
 
-const DIVERGED: &str = "training diverged; lower the rate";
+/// What a run of `ann` fails with when its weights stop being finite.
+pub const DIVERGED: &str = "training diverged; lower the rate";
 
 /// The slope of one pattern's error with respect to each output of a layer.
 #[derive(Clone, Serialize, Deserialize)]

@@ -23,6 +23,7 @@ mod training;
 
 pub use self::{
     comparison::{Comparison, Contestant},
+    learning::DIVERGED,
     predictor::{Answer, predict},
     training::{Trained, Training},
 };

@@ -32,6 +32,15 @@ pub enum Answer {
     Value(f32),
 }
 
+impl Display for Answer {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Class(name) => name.fmt(f),
+            Self::Value(value) => value.fmt(f),
+        }
+    }
+}
+
 impl Answer {
     /// The class, or else the first value, of each row of a prediction by `network`.
     pub fn all(network: &Network, prediction: &Prediction) -> Vec<Self> {

@@ -4,6 +4,7 @@ use serde_json::json;
 use tokio::runtime::Builder;
 use warpwise_coordinator::{Coordinator, Data};
 use warpwise_proto::Role;
+use warpwise_view::dashboard;
 
 use crate::cli::error::Error;
 use crate::cli::monitor::{self, Http};
@@ -33,12 +34,23 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
         let monitor = args.http.bind(&options.security, Role::Coordinator).await?;
         let coordinator = Coordinator::start(session.catalog.clone(), options).await?;
         let metrics = coordinator.metrics();
-        let _http = monitor.serve(monitor::metrics(move || metrics.clone().scrape()));
-        let address = coordinator.address().to_string();
-        session.format.print(
-            json!({ "address": address }),
-            format_args!("coordinator listening on {address}"),
-        )?;
+        let (address, url) = (coordinator.address().to_string(), monitor.url());
+        let pages = dashboard::pages(
+            coordinator.services(),
+            session.catalog.clone(),
+            monitor::reachable(coordinator.address()).to_string(),
+        );
+        let _http = monitor.serve(
+            monitor::metrics(move || metrics.clone().scrape()),
+            Some(pages),
+        );
+        let mut text = format!("coordinator listening on {address}");
+        if let Some(url) = &url {
+            text += &format!("\ndashboard at {url}");
+        }
+        session
+            .format
+            .print(json!({ "address": address, "dashboard": url }), text)?;
         stop.await;
         coordinator.shutdown().await;
         Ok(())

@@ -13,6 +13,7 @@ mod profile;
 pub mod recommend;
 mod registry;
 mod replications;
+mod report;
 mod resume;
 mod run;
 mod status;
@@ -47,7 +48,7 @@ pub enum Command {
     Recommend(recommend::Args),
     /// Make a cluster's credentials, a folder per role
     Credentials(credentials::Args),
-    /// Serve runs, sweeps, the registry and recommendations over gRPC
+    /// Serve runs, sweeps, the registry and recommendations over gRPC, and the dashboard
     Coordinator(coordinator::Args),
     /// Join a coordinator and host a share of its runs
     Worker(worker::Args),
@@ -61,12 +62,19 @@ pub enum Command {
     /// Inspect, train and choose among the networks
     #[command(subcommand)]
     Registry(registry::Command),
+    /// Write a sweep's and its network's charts as one HTML file
+    Report(report::Args),
     /// Train and use the deep belief network on your own data
     #[command(subcommand)]
     Dbn(dbn::Command),
     /// Train, use and compare neural networks that run as DEVS models
     #[command(subcommand)]
     Ann(ann::Command),
+    /// Print a script that completes commands and flags in your shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
 }
 
 impl Command {
@@ -79,6 +87,13 @@ impl Command {
             Self::Check(args) => check::run(session, args),
             Self::Profile(args) => profile::run(session, args),
             Self::Draw(args) => draw::run(session, args),
+            Self::Report(args) => report::run(session, args),
+            Self::Completions { shell } => {
+                let script = super::help::completions(shell);
+                session
+                    .format
+                    .print(serde_json::json!({ "script": script }), &script)
+            }
             Self::Dbn(command) => dbn::run(session, command),
             Self::Ann(command) => ann::run(session, command),
             Self::Weights(args) => weights::run(session, args),

@@ -1,17 +1,14 @@
 //! `warpwise recommend`
 
 use serde_json::{Value, json};
-use warpwise_kernel::Flow;
 use warpwise_proto::v1::recommend_request::Question;
 use warpwise_proto::v1::{Choice, MeasuredCase, RecommendRequest, Recommendation, Scheme};
+use warpwise_view::words::{expectation, flags};
 
 use crate::cli::error::Error;
 use crate::cli::flags::{LayoutFlags, ScenarioFlags};
 use crate::cli::output::{Columns, four_digits, two_decimals};
 use crate::cli::session::{Needs, Session};
-
-/// The network does not learn how far below this a speedup is.
-const HOPELESS: f64 = 0.5;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -93,10 +90,7 @@ pub fn headline(answer: &Recommendation) -> String {
 fn to_text(answer: &Recommendation) -> String {
     let mut ranking = Columns::with_header(&["configuration", "expected speedup"]);
     for choice in answer.best.iter().chain(&answer.alternatives) {
-        match choice.expected_speedup {
-            Some(..HOPELESS) => ranking.field(&flags(choice), format!("below {HOPELESS}")),
-            speedup => ranking.field(&flags(choice), two_decimals(speedup)),
-        }
+        ranking.field(&flags(choice), expectation(choice));
     }
     let chances = answer.probabilities.iter();
     let chances: Vec<_> = chances
@@ -134,25 +128,4 @@ fn to_text(answer: &Recommendation) -> String {
     format!(
         "{headline}\n\n{ranking}\nchance of being the fastest scheme: {chances}\n\n{nearest}\n{doubt}"
     )
-}
-
-fn flags(choice: &Choice) -> String {
-    if choice.scheme() == Scheme::Seq {
-        return "--scheme seq".into();
-    }
-    let mut flags = format!(
-        "--scheme {} --workers {} --threads {} --placement {}",
-        choice.scheme().name(),
-        choice.workers,
-        choice.threads,
-        choice.placement().name()
-    );
-    let flow = Flow::from(choice.flow.unwrap_or_default());
-    if flow != Flow::default() {
-        flags += &format!(
-            " --nrisk {} --nopt {} --ngvt {}",
-            flow.nrisk, flow.nopt, flow.ngvt
-        );
-    }
-    flags
 }

@@ -79,9 +79,10 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
         let stop = stop_signal()?;
         let mut stop = std::pin::pin!(stop);
         let monitor = args.http.bind(&options.security, Role::Worker).await?;
-        let _http = monitor.serve(monitor::metrics(|| async {
-            Ok(warpwise_worker::metrics())
-        }));
+        let _http = monitor.serve(
+            monitor::metrics(|| async { Ok(warpwise_worker::metrics()) }),
+            None,
+        );
         let announced = options.replaces.is_some();
         let worker = tokio::select! {
             () = &mut stop => return Ok(()),

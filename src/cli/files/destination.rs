@@ -32,6 +32,29 @@ impl Destination {
         })
     }
 
+    /// Checks before long work that `path` can be written and is none of `others`. Creating it only
+    /// afterwards lets Ctrl-C leave no partial file.
+    pub fn check(flag: &'static str, path: &Path, others: &[&Path]) -> Result<(), Error> {
+        let resolved = |path: &Path| {
+            fs::canonicalize(path)
+                .or_else(|_| std::path::absolute(path))
+                .ok()
+        };
+        let is_special = fs::metadata(path).is_ok_and(|file| !file.is_file());
+        if !is_special && others.iter().any(|other| resolved(other) == resolved(path)) {
+            let path = path.display();
+            return Err(Error::Input(format!(
+                "{flag}: this command already uses {path}; name another file"
+            )));
+        }
+        // A named pipe would end at the first close, so it is opened only once.
+        if is_special && !path.is_dir() {
+            Ok(())
+        } else {
+            Self::create(flag, path).map(drop)
+        }
+    }
+
     fn open(flag: &'static str, path: &Path) -> io::Result<Self> {
         let existing = fs::metadata(path).ok();
         // Opening it shows up a folder or a read-only file before any work is done.

@@ -5,7 +5,7 @@ use plotters::prelude::*;
 use super::scale::tick;
 use super::{Area, Axis, Drawn, GRID, INK, Legend, WIDTH, clipped, colour, font, picture};
 
-const PLOT_HEIGHT: u32 = 320;
+const PLOT_HEIGHT: u32 = 280;
 
 /// One curve.
 #[derive(Clone, Debug)]
@@ -41,6 +41,7 @@ impl Lines {
                 .iter()
                 .map(|series| &*series.name)
                 .filter(|name| !name.is_empty()),
+            None,
         )
     }
 
@@ -58,7 +59,7 @@ impl Lines {
             .filter(shown);
         let (plot, below) = area.split_vertically(PLOT_HEIGHT);
         let mut chart = ChartBuilder::on(&plot)
-            .caption(clipped(&self.title, 70), font(20))
+            .caption(clipped(&self.title, 52), font(19))
             .margin(8)
             .margin_right(24)
             .x_label_area_size(42)
@@ -73,7 +74,7 @@ impl Lines {
             .axis_style(INK)
             .label_style(font(16))
             .axis_desc_style(font(17))
-            .x_labels(8)
+            .x_labels(6)
             .y_labels(7)
             .x_label_formatter(&tick)
             .y_label_formatter(&tick)

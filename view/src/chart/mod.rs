@@ -1,15 +1,18 @@
 //! Charts as SVG that needs no script, font or style from outside. Every name is drawn as text.
 
+mod bars;
 mod lines;
 mod scale;
 
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
+pub use self::bars::{Bars, Group};
 pub use self::lines::{Lines, Series};
 pub use self::scale::Axis;
 
-const WIDTH: u32 = 640;
+/// Narrow enough to read on a phone.
+const WIDTH: u32 = 480;
 const FONT: &str = "sans-serif";
 const INK: RGBColor = RGBColor(0x1c, 0x27, 0x33);
 const GRID: RGBColor = RGBColor(0xe3, 0xe7, 0xeb);
@@ -81,15 +84,17 @@ fn clipped(name: &str, letters: usize) -> String {
 /// Names in rows below a chart, each with its colour.
 struct Legend {
     entries: Vec<(String, (i32, i32))>,
+    /// Whether the last entry is for a mark and not a colour.
+    marked: bool,
 }
 
 impl Legend {
-    fn new<'n>(names: impl Iterator<Item = &'n str>) -> Self {
-        const LEFT: i32 = 70;
+    fn new<'n>(names: impl Iterator<Item = &'n str>, mark: Option<&'n str>) -> Self {
+        const LEFT: i32 = 30;
         let (mut x, mut y) = (LEFT, 4);
         let place = |name| {
             let name = clipped(name, 40);
-            let width = 46 + 8 * name.chars().count() as i32;
+            let width = 42 + 8 * name.chars().count() as i32;
             if x > LEFT && x + width > WIDTH as i32 {
                 (x, y) = (LEFT, y + LEGEND_ROW);
             }
@@ -97,7 +102,8 @@ impl Legend {
             (name, (x - width, y))
         };
         Self {
-            entries: names.map(place).collect(),
+            entries: names.chain(mark).map(place).collect(),
+            marked: mark.is_some(),
         }
     }
 
@@ -109,9 +115,15 @@ impl Legend {
 
     fn draw(&self, area: &Area<'_>) -> Drawn {
         for (index, (name, (x, y))) in self.entries.iter().enumerate() {
+            let is_mark = self.marked && index + 1 == self.entries.len();
+            let (inset, colour) = if is_mark {
+                (6, INK)
+            } else {
+                (0, colour(index))
+            };
             area.draw(&Rectangle::new(
-                [(*x, y + 2), (x + 14, y + 12)],
-                colour(index).filled(),
+                [(x + inset, y + 1), (x + 14 - inset, y + 13)],
+                colour.filled(),
             ))?;
             area.draw_text(name, &font(17), (x + 20, y + 1))?;
         }

@@ -4,9 +4,8 @@ use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
 use serde_json::{Value, json};
-use warpwise_dbn::{Activation, Rule};
 use warpwise_models::ann::{Comparison, Contestant};
-use warpwise_view::chart::{self, Axis, Lines, Series};
+use warpwise_view::{chart, plots};
 
 use super::{Lesson, set_flag};
 use crate::cli::error::Error;
@@ -70,29 +69,19 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
             draft.load()?;
         }
     }
-    let or_all = |given: Vec<String>, all: &[&str]| {
-        let is_wanted = |name: &&&str| {
-            given.is_empty()
-                || given
-                    .iter()
-                    .any(|word| word.trim().eq_ignore_ascii_case(name))
-        };
-        all.iter()
-            .filter(is_wanted)
-            .map(ToString::to_string)
-            .collect()
-    };
-    let comparison = Comparison {
-        scenario: draft.scenario,
-        rules: or_all(args.rule, &Rule::NAMED.map(|(name, _)| name)),
-        activations: or_all(args.activation, &Activation::NAMED.map(|(name, _)| name)),
-        seeds: args.seeds,
-        folds: args.folds.unwrap_or(1),
-    };
-    // Checked now and created later, so that Ctrl-C leaves no partial file.
-    Destination::create("--out", &args.out)?;
+    let comparison = Comparison::new(
+        draft.scenario,
+        &args.rule,
+        &args.activation,
+        args.seeds,
+        args.folds.unwrap_or(1),
+    );
+    Destination::check("--out", &args.out, &[&args.lesson.data])?;
 
-    let (runs, meter) = (comparison.runs(), Mutex::new((Meter::start(), 0)));
+    let (runs, meter) = (
+        comparison.scenarios().len(),
+        Mutex::new((Meter::start(), 0)),
+    );
     let contestants = comparison.run(|| {
         let (meter, done) = &mut *meter.lock().unwrap_or_else(PoisonError::into_inner);
         *done += 1;
@@ -103,7 +92,7 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
     })?;
     drop(meter);
     Destination::create("--out", &args.out)?
-        .replace_with(chart::sheet(&charts(&contestants)).as_bytes())?;
+        .replace_with(chart::sheet(&plots::comparison(&contestants)).as_bytes())?;
 
     let rows = if args.folds.is_some() {
         "held-out"
@@ -118,26 +107,6 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
         json,
         format!("{}\nThe curves are in {plot}.", table(&contestants, rows)),
     )
-}
-
-fn charts(contestants: &[Contestant]) -> Vec<Lines> {
-    let series = |contestant: &Contestant| Series {
-        name: contestant.rule.clone(),
-        points: (1..)
-            .map(f64::from)
-            .zip(contestant.curve.iter().copied())
-            .collect(),
-    };
-    let chart = |rules: &[Contestant]| Lines {
-        title: rules[0].activation.clone(),
-        x: Axis::log("epoch"),
-        y: Axis::log("median mean squared error"),
-        series: rules.iter().map(series).collect(),
-    };
-    contestants
-        .chunk_by(|a, b| a.activation == b.activation)
-        .map(chart)
-        .collect()
 }
 
 fn to_json(contestant: &Contestant) -> Value {
@@ -169,25 +138,7 @@ fn table(contestants: &[Contestant], rows: &str) -> Columns {
     ];
     let mut table = Columns::with_header(&header);
     for contestant in contestants {
-        let diverged = match contestant.diverged {
-            0 => String::new(),
-            count => format!(", {count} diverged"),
-        };
-        table.row([
-            contestant.activation.clone(),
-            contestant.rule.clone(),
-            format!(
-                "{} of {}{diverged}",
-                contestant.successes.len(),
-                contestant.runs
-            ),
-            contestant
-                .median_epochs()
-                .map_or("-".into(), |epochs| epochs.to_string()),
-            contestant
-                .score
-                .map_or("-".into(), |score| four_digits(score.value())),
-        ]);
+        table.row(contestant.cells(four_digits));
     }
     table
 }

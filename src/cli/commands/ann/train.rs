@@ -42,7 +42,7 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
     set_flag(&mut draft, "rule", args.rule.as_deref())?;
     set_flag(&mut draft, "activation", args.activation.as_deref())?;
     let simulation = draft.load()?;
-    let out = Destination::create("--out", &args.out)?;
+    Destination::check("--out", &args.out, &[&args.lesson.data])?;
 
     let failed = |error| Error::Failed(format!("cannot keep the run's records: {error}"));
     let scratch = tempfile::tempdir().map_err(failed)?;
@@ -63,7 +63,7 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
         .run(session, &mut keeper)?;
     keeper.finish()?;
     let trained = Training::conclude(&draft.scenario, &fs::read(records).map_err(failed)?)?;
-    out.replace_with(&trained.network.to_bytes())?;
+    Destination::create("--out", &args.out)?.replace_with(&trained.network.to_bytes())?;
 
     let (epochs, error) = (
         trained.errors.len(),

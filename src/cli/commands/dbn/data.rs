@@ -47,6 +47,15 @@ pub struct Source {
 }
 
 impl Source {
+    pub fn paths(&self) -> Vec<&Path> {
+        self.key
+            .labels
+            .iter()
+            .chain([&self.data])
+            .map(PathBuf::as_path)
+            .collect()
+    }
+
     /// The examples. Those of an IDX file have no names for their inputs.
     pub fn examples(&self) -> Result<Examples, Error> {
         let file = read(&self.data)?;
@@ -147,7 +156,16 @@ pub fn labels(path: &Path, rows: usize) -> Result<Vec<String>, Error> {
                 line + 1
             )));
         }
-        let has_header = lines.len() == rows + 1 && !lines[1..].contains(&lines[0]);
+        if lines.len() > 1 && lines.iter().all(|line| line.contains([',', ';', '\t'])) {
+            return Err(refuse(
+                "this looks like a table; give a file with one label to a line".into(),
+            ));
+        }
+        let is_number = |label: &&str| label.parse::<f64>().is_ok();
+        let has_header = lines.split_first().is_some_and(|(first, rest)| {
+            let heads_numbers = !is_number(first) && !rest.is_empty() && rest.iter().all(is_number);
+            heads_numbers || (rest.len() == rows && !rest.contains(first))
+        });
         lines[usize::from(has_header)..]
             .iter()
             .map(ToString::to_string)

@@ -4,10 +4,10 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use serde_json::json;
-use warpwise_dbn::{Epoch, Network, Settings, Stage};
+use warpwise_dbn::{Epoch, Network, Settings};
 use warpwise_kernel::Rng;
 use warpwise_models::dataset::{Answers, Examples};
-use warpwise_view::chart::{self, Axis, Lines, Series};
+use warpwise_view::{chart, plots};
 
 use super::data::Source;
 use super::recipe::{Layers, Recipe, status};
@@ -52,12 +52,12 @@ pub struct Args {
 }
 
 pub fn run(session: &Session, args: Args) -> Result<(), Error> {
-    // Checked now and created later, so that Ctrl-C leaves no partial file.
-    Destination::create("--out", &args.out)?;
+    let mut used = args.source.paths();
+    Destination::check("--out", &args.out, &used)?;
+    used.push(&args.out);
     args.plot
-        .as_deref()
-        .map(|path| Destination::create("--plot", path))
-        .transpose()?;
+        .iter()
+        .try_for_each(|path| Destination::check("--plot", path, &used))?;
     let (mut examples, mut held_out) = (args.source.examples()?, None);
     let settings = args
         .recipe
@@ -81,7 +81,7 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
     Destination::create("--out", &args.out)?.replace_with(&network.to_bytes())?;
     if let Some(path) = &args.plot {
         Destination::create("--plot", path)?
-            .replace_with(chart::sheet(&charts(network.curve())).as_bytes())?;
+            .replace_with(chart::sheet(&plots::training(network.curve())).as_bytes())?;
     }
     if commonest_share(&examples).is_some_and(|share| score.value() <= share) {
         note(
@@ -161,41 +161,4 @@ fn commonest_share(examples: &Examples) -> Option<f64> {
     let mut counts = vec![0; examples.names.classes.len()];
     labels.iter().for_each(|&label| counts[label] += 1);
     Some(f64::from(counts.into_iter().max()?) / labels.len() as f64)
-}
-
-/// Pretraining measures reconstructions and fine-tuning answers, so each has charts of its own.
-fn charts(curve: &[Epoch]) -> Vec<Lines> {
-    let is_tuning = |point: &Epoch| point.stage == Stage::FineTuning;
-    let chart = |points: &[Epoch], measure: &str, value: fn(&Epoch) -> f32| Lines {
-        title: if is_tuning(&points[0]) {
-            "Fine-tuning"
-        } else {
-            "Pretraining"
-        }
-        .into(),
-        x: Axis::linear("epoch"),
-        y: Axis::linear(measure),
-        series: (points.chunk_by(|a, b| a.stage == b.stage))
-            .map(|stage| Series {
-                name: match stage[0].stage {
-                    Stage::Pretraining { layer } => format!("layer {layer}"),
-                    Stage::FineTuning => String::new(),
-                },
-                points: stage
-                    .iter()
-                    .map(|point| (point.epoch as f64, value(point).into()))
-                    .collect(),
-            })
-            .collect(),
-    };
-    let both = |points| {
-        [
-            chart(points, "cross-entropy (nats)", |p| p.cross_entropy),
-            chart(points, "RMS error", |p| p.rms),
-        ]
-    };
-    curve
-        .chunk_by(|a, b| is_tuning(a) == is_tuning(b))
-        .flat_map(both)
-        .collect()
 }

@@ -11,10 +11,13 @@ use super::data;
 use super::recipe::{Layers, status};
 use crate::cli::error::Error;
 use crate::cli::files::Destination;
-use crate::cli::output::{Columns, four_digits};
+use crate::cli::output::{Columns, four_digits, note};
 use crate::cli::progress::Meter;
 use crate::cli::session::Session;
 use crate::cli::values;
+
+/// With this many held-out scores above the threshold, the rate is good to about a factor of two.
+const SURE_ALARMS: f64 = 5.0;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -75,7 +78,7 @@ fn false_alarm_rate(text: &str) -> Result<f64, String> {
 }
 
 pub fn run(session: &Session, args: Args) -> Result<(), Error> {
-    Destination::create("--out", &args.out)?;
+    Destination::check("--out", &args.out, &[&args.nominal, &args.data])?;
     let (nominal, file) = (data::read(&args.nominal)?, data::read(&args.data)?);
     let mut ignore = Vec::new();
     for name in &args.ignore {
@@ -108,6 +111,15 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
     });
     drop(meter);
     let watch = watch.map_err(|error| Error::from(error).at(&nominal.name))?;
+    // Windows overlap, so only one in N of them says anything new.
+    let beyond = args.false_alarm_rate * watch.held_out() as f64 / f64::from(args.window);
+    if beyond < SURE_ALARMS {
+        let wanted = (rows.nrows() as f64 * SURE_ALARMS / beyond).ceil();
+        note(format_args!(
+            "warning: with {} nominal rows the false-alarm rate may be several times off; about {wanted} would make it sure",
+            rows.nrows()
+        ));
+    }
     let verdicts = watch.judge(fresh.view())?;
     Destination::create("--out", &args.out)?
         .replace_with(to_csv(&verdicts, &channels).as_bytes())?;

@@ -54,13 +54,7 @@ pub fn to_text(report: &SweepReport) -> String {
 }
 
 pub fn title(scenario: &Scenario) -> String {
-    let end = scenario
-        .end
-        .map(|end| format!("end={end}"))
-        .unwrap_or_default();
-    let words = [scenario.model.clone(), scenario.words(), end];
-    let words: Vec<String> = words.into_iter().filter(|word| !word.is_empty()).collect();
-    printable(&words.join(" "))
+    printable(&warpwise_view::words::title(scenario))
 }
 
 fn scenario_text(report: &ScenarioReport) -> String {

@@ -1,0 +1,47 @@
+//! `warpwise report`
+
+use std::path::PathBuf;
+
+use serde_json::json;
+use warpwise_proto::v1::ListSweepsRequest;
+
+use crate::cli::error::Error;
+use crate::cli::files::Destination;
+use crate::cli::session::{Needs, Session};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The sweep [default: the latest]
+    #[arg(value_name = "SWEEP_ID")]
+    id: Option<u64>,
+
+    /// The file to write
+    #[arg(long, value_name = "FILE.html")]
+    out: PathBuf,
+}
+
+pub fn run(session: &Session, args: Args) -> Result<(), Error> {
+    let (id, page, out) = session.with_cluster(Needs::Registry, async |client| {
+        let out = Destination::create("--out", &args.out)?;
+        let sweeps = client
+            .sweeps()
+            .list_sweeps(ListSweepsRequest {})
+            .await?
+            .into_inner()
+            .sweeps;
+        let id = args.id.or(sweeps.last().map(|sweep| sweep.id));
+        let id = id.ok_or_else(|| {
+            Error::Input(
+                "there is no sweep to report on; `warpwise sweep run PLAN.toml` makes one".into(),
+            )
+        })?;
+        let (report, network) = client.sweep_and_network(id).await?;
+        Ok((id, warpwise_view::report(&report, network.as_ref()), out))
+    })?;
+    out.replace_with(page.as_bytes())?;
+    let path = args.out.display().to_string();
+    session.format.print(
+        json!({ "id": id, "out": path }),
+        format_args!("wrote sweep {id} to {path}"),
+    )
+}

@@ -1,0 +1,116 @@
+//! Keeps other sites, and callers without the right credential, away from a daemon's pages.
+//!
+//! A browser on this machine reaches loopback for any page that it shows, and presents its
+//! certificate for any too. So being able to connect proves nothing about who is asking.
+
+use std::net::IpAddr;
+
+use axum::Router;
+use axum::extract::Request;
+use axum::http::{HeaderMap, HeaderValue, Method, StatusCode, uri::Authority};
+use axum::middleware::{Next, from_fn};
+use axum::response::IntoResponse;
+use warpwise_proto::{Role, Security};
+
+const HEADERS: [(&str, &str); 5] = [
+    (
+        "content-security-policy",
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; \
+         form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
+    ),
+    ("cross-origin-resource-policy", "same-origin"),
+    ("cross-origin-opener-policy", "same-origin"),
+    ("x-content-type-options", "nosniff"),
+    ("cache-control", "no-store"),
+];
+
+/// `pages` for callers with one of `roles`, on a server that the user asked for at `address`.
+pub fn guarded(
+    pages: Router,
+    security: &Security,
+    roles: &'static [Role],
+    address: &str,
+) -> Router {
+    let security = security.clone();
+    let named = address
+        .parse::<Authority>()
+        .ok()
+        .map(|address| address.host().to_owned());
+    pages.layer(from_fn(move |request: Request, next: Next| {
+        let is_secure = matches!(security, Security::Tls(_));
+        let header = request
+            .headers()
+            .get("host")
+            .and_then(|host| host.to_str().ok()?.parse().ok());
+        let host = request.uri().authority().cloned().or(header);
+        let admitted = (security
+            .admits(roles, request.extensions())
+            .map_err(|status| status.message().to_owned()))
+        // Under TLS the certificate has already proved the name.
+        .and_then(|()| {
+            if is_secure {
+                Ok(())
+            } else {
+                check_host(host.as_ref(), named.as_deref())
+            }
+        })
+        .and_then(|()| check_site(request.method(), request.headers(), host.as_ref()));
+        async move {
+            let mut response = match admitted {
+                Ok(()) => next.run(request).await,
+                Err(why) => (StatusCode::FORBIDDEN, why).into_response(),
+            };
+            for (name, value) in HEADERS {
+                // Browsers refuse this one, with an error, on plain HTTP beyond loopback.
+                if name != "cross-origin-opener-policy" || is_secure {
+                    response
+                        .headers_mut()
+                        .insert(name, HeaderValue::from_static(value));
+                }
+            }
+            response
+        }
+    }))
+}
+
+/// Another site can point a name of its own at our address, and the browser then takes us for it.
+fn check_host(host: Option<&Authority>, named: Option<&str>) -> Result<(), String> {
+    let Some(host) = host.map(Authority::host) else {
+        return Err("the request names no host".into());
+    };
+    let is_ours = |name: &str| name.eq_ignore_ascii_case(host);
+    if host.trim_matches(['[', ']']).parse::<IpAddr>().is_ok()
+        || is_ours("localhost")
+        || named.is_some_and(is_ours)
+    {
+        return Ok(());
+    }
+    Err(
+        "open this page by its IP address, as localhost, or by the name that --http was given"
+            .into(),
+    )
+}
+
+/// Another site may link to a page, and do nothing else.
+fn check_site(
+    method: &Method,
+    headers: &HeaderMap,
+    host: Option<&Authority>,
+) -> Result<(), String> {
+    let header = |name| headers.get(name).map(|value| value.to_str().unwrap_or("?"));
+    let is_link = method == Method::GET && header("sec-fetch-dest") == Some("document");
+    // Browsers send the first header only to secure and local sites, and the second with every POST.
+    let is_ours = match (header("sec-fetch-site"), header("origin")) {
+        (Some(site), _) => matches!(site, "same-origin" | "none") || is_link,
+        (None, Some(origin)) => origin
+            .split_once("://")
+            .zip(host)
+            .is_some_and(|((_, origin), host)| host == origin),
+        (None, None) => true,
+    };
+    if is_ours {
+        Ok(())
+    } else {
+        Err("this request came from another site".into())
+    }
+}

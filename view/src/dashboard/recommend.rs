@@ -1,0 +1,177 @@
+//! A scenario's configurations, ranked, with the command that runs each.
+
+use axum::body::Bytes;
+use axum::extract::State;
+use axum::http::Uri;
+use maud::{Markup, html};
+use tonic::Status;
+use warpwise_kernel::ParameterKind;
+use warpwise_proto::v1::recommend_request::Question;
+use warpwise_proto::v1::{Choice, Layout, RecommendRequest, Recommendation, Scenario};
+
+use super::Dashboard;
+use super::form::Form;
+use super::page::{Answer, Page, compute};
+use crate::html::{problem, table};
+use crate::words;
+
+pub(super) async fn ask(State(dashboard): State<Dashboard>, uri: Uri) -> Answer {
+    let hint = html! { p.empty { "Recommend profiles the scenario in a short pilot run, and ranks what the workers offer." } };
+    page(&dashboard, &Form::of_query(&uri), hint).await
+}
+
+pub(super) async fn answer(State(dashboard): State<Dashboard>, body: Bytes) -> Answer {
+    let form = Form::parse(&body);
+    let ranking = rank(&dashboard, &form)
+        .await
+        .unwrap_or_else(|why| problem(&why));
+    page(&dashboard, &form, ranking).await
+}
+
+async fn page(dashboard: &Dashboard, form: &Form, ranking: Markup) -> Answer {
+    let names: Vec<&str> = dashboard.catalog.names().collect();
+    let is_there = |name: &&str| names.contains(name);
+    let model = [form.get("model"), "phold"]
+        .into_iter()
+        .find(is_there)
+        .or(names.first().copied());
+    let (catalog, model) = (
+        dashboard.catalog.clone(),
+        model.unwrap_or_default().to_owned(),
+    );
+    let model = compute(move || catalog.describe(&model))
+        .await?
+        .map_err(|error| Status::not_found(error.to_string()))?;
+    let (files, others): (Vec<_>, Vec<_>) = model
+        .parameters
+        .iter()
+        .partition(|parameter| parameter.kind == ParameterKind::File);
+    let content = html! {
+        h1 { "Recommend" }
+        section.card {
+            form action="/recommend" {
+                div.fields { label { "Model" select name="model" data-submits {
+                    @for name in &names { option selected[*name == model.name] { (name) } }
+                } } }
+                noscript { button.quiet { "Choose" } }
+            }
+            p.note { (model.about) "." @if !files.is_empty() { " To give it files, use " code { "warpwise recommend" } "." } }
+            form action="/recommend" method="post" data-fills="ranking" {
+                input type="hidden" name="model" value=(model.name);
+                div.fields {
+                    @for parameter in others { (form.parameter(parameter)) }
+                    (form.input("end", "end", &model.default_end.to_string(), "Simulated seconds"))
+                    (form.input("workers", "workers", "any", "Hold this fixed"))
+                    (form.input("threads", "threads", "any", "On each worker; hold this fixed"))
+                }
+                button { "Recommend" }
+            }
+        }
+        div id="ranking" aria-live="polite" { (ranking) }
+    };
+    Ok(Page::new("Recommend", content))
+}
+
+async fn rank(dashboard: &Dashboard, form: &Form) -> Result<Markup, String> {
+    let scenario = Scenario {
+        model: form.get("model").to_owned(),
+        end: form.number("end")?,
+        settings: form.settings().collect(),
+        ..Scenario::default()
+    };
+    let request = RecommendRequest {
+        question: Some(Question::Scenario(scenario.clone())),
+        layout: Some(Layout {
+            workers: form.number("workers")?,
+            threads: form.number("threads")?,
+            ..Layout::default()
+        }),
+        ..RecommendRequest::default()
+    };
+    let answer = dashboard
+        .client
+        .advisor()
+        .recommend(request)
+        .await
+        .map_err(|status| status.message().to_owned())?;
+    Ok(ranking(
+        answer.get_ref(),
+        &command(&scenario, &dashboard.address)?,
+    ))
+}
+
+/// All of the command but its configuration, in words that a shell takes as they are.
+fn command(scenario: &Scenario, coordinator: &str) -> Result<String, String> {
+    let quoted = |word: &str| match word
+        .chars()
+        .all(|c| c.is_ascii_alphanumeric() || "=.,:_-".contains(c))
+    {
+        true => Ok(word.to_owned()),
+        false => shlex::try_quote(word)
+            .map(Into::into)
+            .map_err(|error| error.to_string()),
+    };
+    let mut command = format!("warpwise run {}", quoted(&scenario.model)?);
+    for (key, value) in &scenario.settings {
+        command += &format!(" --set {}", quoted(&format!("{key}={value}"))?);
+    }
+    if let Some(end) = scenario.end {
+        command += &format!(" --end {end}");
+    }
+    Ok(format!("{command} --coordinator {}", quoted(coordinator)?))
+}
+
+fn ranking(answer: &Recommendation, command: &str) -> Markup {
+    let row = |(rank, choice): (u32, &Choice)| {
+        html! {
+            td { (rank) }
+            td { (words::expectation(choice)) }
+            td.wrap { code.command { (command) " " (words::flags(choice)) } }
+        }
+    };
+    let chances: Vec<String> = answer
+        .probabilities
+        .iter()
+        .map(|(scheme, p)| format!("{scheme} {:.0} %", 100.0 * p))
+        .collect();
+    html! {
+        h2 { "Ranked by network " (answer.network_version) }
+        @if !answer.familiar {
+            p.problem {
+                "This is a guess: the scenario is unlike the cases that the network learned from"
+                @if !answer.unfamiliar.is_empty() { ", in " (answer.unfamiliar.join(", ")) }
+                ". " code { "warpwise calibrate" } " or a sweep would teach it."
+            }
+        }
+        p.note { "Chance of being the fastest scheme: " (chances.join(", ")) "." }
+        (table(&["Rank", "Expected speedup", "Command"], (1..).zip(answer.best.iter().chain(&answer.alternatives)).map(row)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_value_stays_one_word_of_the_command() {
+        let value = "a'b $(c); d";
+        let scenario = Scenario {
+            model: "ann".into(),
+            settings: [("target".into(), value.into())].into(),
+            ..Scenario::default()
+        };
+        let words = shlex::split(&command(&scenario, "[::1]:7070").unwrap()).unwrap();
+        assert_eq!(
+            words,
+            [
+                "warpwise",
+                "run",
+                "ann",
+                "--set",
+                &format!("target={value}"),
+                "--coordinator",
+                "[::1]:7070"
+            ]
+        );
+    }
+}

@@ -1,0 +1,77 @@
+//! The versions of the advisor's network.
+
+use axum::extract::{Path, State};
+use axum::http::Uri;
+use maud::{Markup, html};
+use warpwise_proto::v1::{ListNetworksRequest, Network, NetworkVersion};
+
+use super::Dashboard;
+use super::form::Form;
+use super::page::{Answer, Page, Pager};
+use crate::html::{network, table};
+use crate::words;
+
+const ROWS_ON_A_PAGE: usize = 10;
+
+pub(super) async fn active(State(dashboard): State<Dashboard>, uri: Uri) -> Answer {
+    show(&dashboard, None, &uri).await
+}
+
+pub(super) async fn numbered(
+    State(dashboard): State<Dashboard>,
+    Path(version): Path<u64>,
+    uri: Uri,
+) -> Answer {
+    show(&dashboard, Some(version), &uri).await
+}
+
+async fn show(dashboard: &Dashboard, version: Option<u64>, uri: &Uri) -> Answer {
+    let mut registry = dashboard.client.registry();
+    let mut networks = registry
+        .list_networks(ListNetworksRequest {})
+        .await?
+        .into_inner()
+        .networks;
+    networks.reverse();
+    let active = networks
+        .iter()
+        .find(|network| network.active)
+        .map(|network| network.version);
+    let shown = match version.or(active) {
+        Some(version) => Some(
+            registry
+                .get_network(NetworkVersion { version })
+                .await?
+                .into_inner(),
+        ),
+        None => None,
+    };
+    let pager = Pager::new(
+        Form::of_query(uri).get("page"),
+        ROWS_ON_A_PAGE,
+        networks.len(),
+    );
+    let content = html! {
+        h1 { "Registry" }
+        @if networks.is_empty() { p.empty { "There is no network yet. Each sweep ends by training one." } } @else {
+            (table(&["Version", "State", "Trained", "Sweep", "This lab's cases", "Trials"], networks[pager.range()].iter().map(row)))
+            (pager.links(|page| format!("?page={page}")))
+        }
+        @if let Some(shown) = &shown {
+            h1 { "Network " (shown.version) " " (network::state(shown)) }
+            (network::section(shown))
+        }
+    };
+    Ok(Page::new("Registry", content))
+}
+
+fn row(network: &Network) -> Markup {
+    html! {
+        td { a href={ "/registry/" (network.version) } { "Network " (network.version) } }
+        td { (network::state(network)) }
+        td { @if network.version == 0 { "comes with Warpwise" } @else { (words::timestamp(network.created_unix_s)) } }
+        td { @if let Some(id) = network.sweep_id { a href={ "/sweeps/" (id) } { (id) } } }
+        td { (network.cases) }
+        td { (network.trials) }
+    }
+}

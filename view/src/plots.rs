@@ -1,0 +1,235 @@
+//! The charts of each thing that Warpwise measures. The commands, the dashboard and the reports all
+//! take them from here.
+
+use warpwise_advisor::NetworkReport;
+use warpwise_dbn::{Epoch, Stage};
+use warpwise_kernel::Flow;
+use warpwise_models::ann::Contestant;
+use warpwise_proto::v1::{CaseReport, Progress, RunHistory, Scheme, Timing};
+
+use crate::chart::{Axis, Bars, Group, Lines, Series};
+use crate::words;
+
+/// In one order everywhere, so that each keeps its colour.
+const PARALLEL: [Scheme; 4] = [Scheme::Buckets, Scheme::Tw, Scheme::Btb, Scheme::Btw];
+
+/// Cross-entropy and RMS error by epoch. Pretraining measures reconstructions and fine-tuning
+/// answers, so each has charts of its own.
+pub fn training(curve: &[Epoch]) -> Vec<Lines> {
+    let is_tuning = |point: &Epoch| point.stage == Stage::FineTuning;
+    let chart = |points: &[Epoch], measure: &str, value: fn(&Epoch) -> f32| Lines {
+        title: if is_tuning(&points[0]) {
+            "Fine-tuning"
+        } else {
+            "Pretraining"
+        }
+        .into(),
+        x: Axis::linear("epoch"),
+        y: Axis::linear(measure),
+        series: (points.chunk_by(|a, b| a.stage == b.stage))
+            .map(|stage| Series {
+                name: match stage[0].stage {
+                    Stage::Pretraining { layer } => format!("layer {layer}"),
+                    Stage::FineTuning => String::new(),
+                },
+                points: stage
+                    .iter()
+                    .map(|point| (point.epoch as f64, value(point).into()))
+                    .collect(),
+            })
+            .collect(),
+    };
+    let both = |points| {
+        [
+            chart(points, "cross-entropy (nats)", |p| p.cross_entropy),
+            chart(points, "RMS error", |p| p.rms),
+        ]
+    };
+    curve
+        .chunk_by(|a, b| is_tuning(a) == is_tuning(b))
+        .flat_map(both)
+        .collect()
+}
+
+/// For each activation, the error of each rule by epoch.
+pub fn comparison(contestants: &[Contestant]) -> Vec<Lines> {
+    let series = |contestant: &Contestant| Series {
+        name: contestant.rule.clone(),
+        points: (1..)
+            .map(f64::from)
+            .zip(contestant.curve.iter().copied())
+            .collect(),
+    };
+    let chart = |rules: &[Contestant]| Lines {
+        title: rules[0].activation.clone(),
+        x: Axis::log("epoch"),
+        y: Axis::log("median mean squared error"),
+        series: rules.iter().map(series).collect(),
+    };
+    contestants
+        .chunk_by(|a, b| a.activation == b.activation)
+        .map(chart)
+        .collect()
+}
+
+/// Each scheme's speedup on each layout, against the most that the layout and the model allow.
+pub(crate) fn speedups(cases: &[CaseReport]) -> Bars {
+    let bar = |timing: &Timing| match timing.speedup {
+        Some(speedup) if 2 * timing.trials_censored > timing.trials_done => {
+            Some((speedup, format!("< {speedup:.2}")))
+        }
+        Some(speedup) => Some((speedup, format!("{speedup:.2}"))),
+        None => (timing.trials_failed > 0).then(|| (0.0, "failed".into())),
+    };
+    let group = |case: &CaseReport| {
+        let (layout, flow) = (
+            case.layout.unwrap_or_default(),
+            Flow::from(case.flow.unwrap_or_default()),
+        );
+        let delay =
+            (case.link_delay_s > 0.0).then(|| format!("+{}", words::seconds(case.link_delay_s)));
+        let flow = (flow != Flow::default())
+            .then(|| format!("{}/{}/{}", flow.nrisk, flow.nopt, flow.ngvt));
+        let nodes = f64::from(layout.workers()) * f64::from(layout.threads());
+        Group {
+            name: [
+                words::layout(case.layout),
+                delay.into_iter().chain(flow).collect::<Vec<_>>().join(" "),
+            ],
+            bars: PARALLEL
+                .map(|scheme| {
+                    case.timings
+                        .iter()
+                        .find(|timing| timing.scheme() == scheme)
+                        .and_then(bar)
+                })
+                .into(),
+            limit: Some(case.theoretical_speedup.min(nodes)).filter(|&limit| limit > 0.0),
+        }
+    };
+    Bars {
+        title: "Speedup by scheme and layout".into(),
+        axis: "speedup over seq".into(),
+        series: PARALLEL.map(|scheme| scheme.name().into()).into(),
+        groups: cases.iter().map(group).collect(),
+        baseline: Some(1.0),
+    }
+}
+
+pub(crate) fn regret(network: &NetworkReport) -> Bars {
+    let fixed = format!("always {}", network.fixed.0);
+    let rivals = [
+        (["network,", "cases held back"], network.held_back.as_ref()),
+        (["network,", "training cases"], Some(&network.training)),
+        (["nearest", "neighbours"], network.neighbours.as_ref()),
+        ([&fixed, ""], Some(&network.fixed.1)),
+    ];
+    let groups = rivals.into_iter().filter_map(|(name, scores)| {
+        let regret = scores?.mean_regret;
+        Some(Group {
+            name: name.map(str::to_owned),
+            bars: vec![Some((100.0 * regret, words::percent(regret)))],
+            limit: None,
+        })
+    });
+    Bars {
+        title: "Regret against the baselines".into(),
+        axis: "mean time over the best scheme's (%)".into(),
+        groups: groups.collect(),
+        ..Bars::default()
+    }
+}
+
+/// GVT, event rate, efficiency and rollbacks against wall time.
+pub(crate) fn progress(run: &RunHistory) -> [Lines; 4] {
+    let mut samples: Vec<&Progress> = run.samples.iter().chain(&run.latest).collect();
+    samples.dedup_by(|a, b| a.elapsed_s <= b.elapsed_s);
+    let chart = |title: &str, y: &str, points| Lines {
+        title: title.into(),
+        x: Axis::linear("wall time (s)"),
+        y: Axis::linear(y),
+        series: vec![Series {
+            name: String::new(),
+            points,
+        }],
+    };
+    let levels = |value: fn(&Progress) -> f64| {
+        samples
+            .iter()
+            .map(|sample| (sample.elapsed_s, value(sample)))
+            .collect()
+    };
+    // Over a few samples, since the workers' reports do not keep step with them.
+    let rates = |count: fn(&Progress) -> u64| {
+        let rate = |(index, now): (usize, &&Progress)| {
+            let (since, before) = index.checked_sub(5).map_or((0.0, 0), |then| {
+                (samples[then].elapsed_s, count(samples[then]))
+            });
+            (
+                now.elapsed_s,
+                count(now).saturating_sub(before) as f64 / (now.elapsed_s - since),
+            )
+        };
+        samples.iter().enumerate().map(rate).collect()
+    };
+    [
+        chart(
+            "Global virtual time",
+            "GVT (simulated s)",
+            levels(|sample| sample.gvt),
+        ),
+        chart(
+            "Event rate",
+            "events kept per second",
+            rates(|sample| sample.committed),
+        ),
+        chart(
+            "Efficiency",
+            "events kept, of those run (%)",
+            levels(|sample| 100.0 * efficiency(sample)),
+        ),
+        chart(
+            "Rollbacks",
+            "events undone per second",
+            rates(|sample| sample.rolled_back),
+        ),
+    ]
+}
+
+/// The share of the events run so far that were not undone.
+pub(crate) fn efficiency(progress: &Progress) -> f64 {
+    progress.committed as f64 / (progress.committed + progress.rolled_back) as f64
+}
+
+pub(crate) fn load(run: &RunHistory) -> Bars {
+    const MOST_NODES: usize = 64;
+    let nodes = run.latest.as_ref().map_or(&[][..], |latest| &latest.nodes);
+    let threads = (nodes.len() / run.workers.len().max(1)).max(1);
+    let bar = |count: u64| Some((count as f64, words::abbreviated(count as f64)));
+    let groups = nodes
+        .iter()
+        .enumerate()
+        .take(MOST_NODES)
+        .map(|(index, node)| Group {
+            name: [
+                run.workers
+                    .get(index / threads)
+                    .cloned()
+                    .unwrap_or_default(),
+                format!("thread {}", index % threads),
+            ],
+            bars: vec![bar(node.committed), bar(node.rolled_back)],
+            limit: None,
+        });
+    Bars {
+        title: if nodes.len() > MOST_NODES {
+            format!("Load on the first {MOST_NODES} nodes")
+        } else {
+            "Load per node".into()
+        },
+        axis: "events".into(),
+        series: vec!["kept".into(), "undone".into()],
+        groups: groups.collect(),
+        baseline: None,
+    }
+}
