@@ -61,9 +61,18 @@ pub use warpwise_kernel::{
     Drawing, EndReason, Failure, Flow, Histogram, InputError, InputFile, Kind, Layout, Model,
     Notice, Number, ObjectId, Outcome, Parameter, ParameterKind, Params, Placement, PlacementTable,
     Rng, RunError, Scenario, Scheme, Simulation, Statistics, Summary, Tally, Ticks, TimeWeighted,
-    Timer, input, kinds,
+    Timer, kinds,
 };
 pub use warpwise_models::catalog as bundled;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/models.md")]
+struct TheManualsModelRuns;
+
+/// Reads the tables that a model takes as parameters.
+pub mod input {
+    pub use warpwise_kernel::input::{InputError, InputFile, Row, Table};
+}
 
 /// DEVS models: start at [`Atomic`](devs::Atomic) and [`Blueprint`](devs::Blueprint).
 pub mod devs {

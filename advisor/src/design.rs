@@ -8,6 +8,16 @@ use warpwise_kernel::{Flow, Scheme};
 use crate::features::{FULL_INPUTS, PAPER_INPUTS, scaled};
 use crate::{Case, Error, Features};
 
+/// The outputs of every stored network, and the columns of every stored table. A scheme that the
+/// kernel gains joins them only with new versions of both formats.
+pub(crate) const SCHEMES: &[Scheme] = &[
+    Scheme::Seq,
+    Scheme::Buckets,
+    Scheme::Tw,
+    Scheme::Btb,
+    Scheme::Btw,
+];
+
 /// Speedups are learned from this one up. How hopeless a hopeless scheme is changes no ranking,
 /// and is not known for one that was cut off.
 const LEAST_SPEEDUP: f64 = 0.3;
@@ -70,7 +80,7 @@ impl Design {
     pub fn schemes(self) -> &'static [Scheme] {
         match self {
             Self::Paper | Self::PaperInFull => &[Scheme::Btb, Scheme::Btw, Scheme::Tw],
-            Self::Product => Scheme::ALL,
+            Self::Product => SCHEMES,
         }
     }
 

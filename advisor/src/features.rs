@@ -1,7 +1,5 @@
 //! The networks' inputs: their names, their order and the scale on which each is learned.
 
-use std::collections::BTreeMap;
-
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use warpwise_kernel::Scheme;
@@ -9,10 +7,11 @@ use warpwise_kernel::Scheme;
 use crate::Error;
 
 /// The size of the `paper` set, which is the start of the `full` set.
-pub const PAPER_INPUTS: usize = 21;
+pub(crate) const PAPER_INPUTS: usize = 21;
 pub(crate) const FULL_INPUTS: usize = 42;
 
-/// Each feature's name and scale, in input order.
+/// Each feature's name and scale, in input order. Stored trials, tables and networks have exactly
+/// these, so a new feature needs a value for each of those that lacks it.
 const TABLE: [(&str, Scale); FULL_INPUTS] = [
     ("cognitive_weight", Scale::Log(1.0)),
     ("objects", Scale::Log(1.0)),
@@ -70,8 +69,6 @@ enum Scale {
 }
 
 /// The `full` set of features of one model on one layout. Each is finite and at least 0.
-///
-/// As text it serializes as a map from name to number.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Features([f64; FULL_INPUTS]);
 
@@ -164,19 +161,13 @@ pub(crate) fn scaled(values: &[f64]) -> impl Iterator<Item = f32> {
 
 impl Serialize for Features {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        match serializer.is_human_readable() {
-            true => serializer.collect_map(self.iter()),
-            false => serializer.collect_seq(self.0),
-        }
+        serializer.collect_seq(self.0)
     }
 }
 
 impl<'de> Deserialize<'de> for Features {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let features = match deserializer.is_human_readable() {
-            true => Self::from_named(BTreeMap::<String, f64>::deserialize(deserializer)?),
-            false => Self::from_named(Self::names().zip(Vec::<f64>::deserialize(deserializer)?)),
-        };
-        features.map_err(de::Error::custom)
+        let values = Vec::<f64>::deserialize(deserializer)?;
+        Self::from_named(Self::names().zip(values)).map_err(de::Error::custom)
     }
 }

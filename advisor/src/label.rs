@@ -111,12 +111,6 @@ impl Label {
         Some(self.median_s(Scheme::Seq)? / self.median_s(scheme)?)
     }
 
-    /// The scheme with the least median time.
-    pub fn best(&self) -> Scheme {
-        let winners = self.winners(Scheme::ALL);
-        winners.first().copied().unwrap_or(Scheme::Seq)
-    }
-
     /// The fastest of the schemes in `among` that finished, then those within noise of it.
     pub fn winners(&self, among: &[Scheme]) -> Vec<Scheme> {
         let finished = |timing: &&Timing| among.contains(&timing.scheme) && !timing.censored;
@@ -185,7 +179,7 @@ pub(crate) mod tests {
         let label = label(&[(Tw, &[2.0, 90.0, 1.0]), (Seq, &[5.0, 7.0]), (Btb, &[12.0])]).unwrap();
         let speedups = [Seq, Tw, Btb, Buckets].map(|scheme| label.speedup(scheme));
         assert_eq!(speedups, [Some(1.0), Some(3.0), Some(0.5), None]);
-        assert_eq!(label.best(), Tw);
+        assert_eq!(label.winners(Scheme::ALL)[0], Tw);
     }
 
     #[test]

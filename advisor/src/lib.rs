@@ -3,7 +3,7 @@
 //! | Step | Call |
 //! |---|---|
 //! | Weigh the model's source | [`Weights::parse`], [`Weights::of_files`] |
-//! | Describe the model on one layout | [`Features::measure`] |
+//! | Describe the model on one layout | [`Features::of_placed`] |
 //! | Say what limits its speedup there | [`limits`] |
 //! | Reduce that case's trials to a label | [`Label::from_trials`] |
 //! | Exchange cases as CSV | [`write_cases`], [`read_cases`], [`corpus`] |
@@ -46,7 +46,7 @@ pub use error::Error;
 pub use evaluation::{
     Contest, Entrant, evaluate_as_the_paper, evaluate_held_back, evaluate_unseen_models,
 };
-pub use features::{Features, PAPER_INPUTS};
+pub use features::Features;
 pub use label::{Label, Trial, median};
 pub use limits::{Cause, Limit, limits};
 pub use member::Tuning;
@@ -55,7 +55,6 @@ pub use ranking::{Candidate, Choice, Recommendation, Verdict};
 pub use replay::{Budget, evaluate_calibration};
 pub use scores::{Agreement, Scores};
 pub use starter::corpus;
-pub use table::{TABLE_FORMAT, read_cases, write_cases};
+pub use table::{TABLE_FORMAT, feature_columns, read_cases, write_cases};
 pub use training::{Comparison, Lessons, NetworkReport, Report};
-pub use warpwise_dbn::{Epoch, Stage};
 pub use weights::Weights;

@@ -8,12 +8,12 @@ use std::time::Duration;
 use warpwise_kernel::Profile;
 
 use crate::Features;
+use crate::measure::THREAD_LATENCY_S;
 
 /// The order of magnitude of the processor time that a message takes, between threads and between
-/// workers, and of the time that threads take to hear from each other.
+/// workers.
 const THREAD_MESSAGE_S: f64 = 200e-9;
 const WORKER_MESSAGE_S: f64 = 500e-9;
-pub(crate) const THREAD_LATENCY_S: f64 = 2e-6;
 /// A ceiling is felt well before the nodes reach it.
 const HEADROOM: f64 = 2.0;
 /// The busiest node's load over the mean, from which a placement is called uneven.

@@ -3,9 +3,11 @@
 use warpwise_kernel::{Configuration, Layout, Placement, Profile, RunError, Scheme, Simulation};
 
 use crate::cluster::threads_per_core;
-use crate::limits::THREAD_LATENCY_S;
 use crate::{Candidate, Cluster, Error, Features, Fixed, Weights, Worker};
 
+/// About the time that threads take to hear from each other. It enters the stored features, so
+/// another value would put new cases out of step with all earlier ones.
+pub(crate) const THREAD_LATENCY_S: f64 = 2e-6;
 const GIB: f64 = (1u64 << 30) as f64;
 
 impl Features {

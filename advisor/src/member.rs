@@ -9,8 +9,10 @@ use crate::design::Design;
 use crate::envelope::Envelope;
 use crate::{Case, Error};
 
-/// Updates in each stage, whatever the number of cases, until one epoch alone takes more.
+/// Each layer gets this many updates, unless that would take too many epochs.
 const PRETRAINING_STEPS: usize = 200;
+const MOST_PRETRAINING_EPOCHS: usize = 50;
+/// Fine-tuning takes its usual epochs, or as many as bring its updates within this range.
 const TUNING_STEPS: std::ops::RangeInclusive<usize> = 1000..=3000;
 const TUNING_EPOCHS: usize = 150;
 const FEWEST_EPOCHS: usize = 8;
@@ -113,7 +115,9 @@ impl Recipe<'_> {
         let steps = (TUNING_EPOCHS * batches).clamp(*TUNING_STEPS.start(), *TUNING_STEPS.end());
         settings.hidden = vec![50; 3];
         settings.pretraining.epochs = match self.pretrain {
-            true => PRETRAINING_STEPS.div_ceil(batches).min(50),
+            true => PRETRAINING_STEPS
+                .div_ceil(batches)
+                .min(MOST_PRETRAINING_EPOCHS),
             false => 0,
         };
         settings.tuning.epochs = steps.div_ceil(batches).max(FEWEST_EPOCHS);

@@ -24,7 +24,7 @@ const FARTHEST_FAMILIAR: f32 = 1.0;
 pub struct Candidate {
     /// Workers, threads and placement.
     pub layout: Layout,
-    /// From [`Features::measure`] for that layout.
+    /// From [`Features::of_placed`] for that layout.
     pub features: Features,
 }
 
@@ -122,7 +122,10 @@ impl Advisor {
             .then(a.choice.layout.nodes().cmp(&b.choice.layout.nodes()))
             .then(b.gain.total_cmp(&a.gain))
         });
-        let leader = ranked.first().ok_or(Error::NoCandidates)?.row;
+        // With no parallel scheme that is both known and allowed, `seq` is still an answer.
+        let first = (!questions.is_empty()).then_some(0);
+        let leader = ranked.first().map(|best| best.row).or(first);
+        let leader = leader.ok_or(Error::NoCandidates)?;
 
         let mut choices: Vec<Choice> = Vec::new();
         for Rated { choice, .. } in ranked {

@@ -8,6 +8,7 @@ use std::collections::{BTreeMap, HashSet};
 use warpwise_kernel::input::{InputError, InputFile, Row, Table, csv_cell};
 use warpwise_kernel::{Flow, Scheme};
 
+use crate::design::SCHEMES;
 use crate::{Case, Features, Label, Trial};
 
 /// The version of both layouts of columns.
@@ -31,10 +32,11 @@ const TRIAL: [&str; 9] = [
 ];
 
 fn time_columns() -> impl Iterator<Item = String> {
-    Scheme::ALL.iter().map(|scheme| format!("{scheme}_s"))
+    SCHEMES.iter().map(|scheme| format!("{scheme}_s"))
 }
 
-fn feature_columns() -> impl Iterator<Item = String> {
+/// The names of the features' columns, in both layouts.
+pub fn feature_columns() -> impl Iterator<Item = String> {
     Features::names().map(|name| format!("feature_{name}"))
 }
 
@@ -72,7 +74,7 @@ fn heading(case: &Case) -> Vec<String> {
         text(&case.version),
         Vec::from_iter(winners.iter().map(|scheme| scheme.name())).join(" "),
     ];
-    cells.extend(Scheme::ALL.iter().map(|&scheme| times(case, scheme)));
+    cells.extend(SCHEMES.iter().map(|&scheme| times(case, scheme)));
     cells
 }
 
@@ -129,7 +131,7 @@ pub fn read_cases(file: &InputFile) -> Result<Vec<Case>, InputError> {
 
 fn whole_case(row: Row<'_>) -> Result<Case, InputError> {
     let mut trials = Vec::new();
-    for (&scheme, column) in Scheme::ALL.iter().zip(time_columns()) {
+    for (&scheme, column) in SCHEMES.iter().zip(time_columns()) {
         for word in row.text(&column).unwrap_or_default().split_whitespace() {
             let number = word.trim_start_matches('>').replace(',', ".").parse();
             let wall_s = number.map_err(|_| {
@@ -210,9 +212,8 @@ fn case(row: Row<'_>, label: Label) -> Result<Case, InputError> {
     }
     let [nrisk, nopt, ngvt] = ["nrisk", "nopt", "ngvt"].map(|column| whole(row, column));
     let flow = Flow::new(nrisk?, nopt?, ngvt?);
-    if flow.nopt == 0 || flow.ngvt == 0 {
-        return Err(row.error("nopt", "`nopt` and `ngvt` must be at least 1"));
-    }
+    let zero = if flow.nopt == 0 { "nopt" } else { "ngvt" };
+    flow.check().map_err(|error| row.error(zero, error))?;
     row.text("model")?;
     Ok(Case {
         model: text("model"),

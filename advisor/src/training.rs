@@ -75,6 +75,9 @@ impl Lessons {
 }
 
 /// The record of one training, stored with its networks.
+///
+/// It is stored both as JSON and by position, so a new field in it, or in any type that it holds,
+/// needs a serde default and a new version of the bundle.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Report {

@@ -149,7 +149,11 @@ fn a_ranking_is_ordered_holds_seq_once_and_has_probabilities_that_sum_to_one() {
 #[test]
 fn buckets_is_never_offered_without_lookahead_even_if_it_always_won() {
     let cases = [300.0, 1e3, 3e3, 1e4].map(|cost| case(cost, 0.5, 1));
-    assert!(cases.iter().all(|case| case.label.best() == Buckets));
+    assert!(
+        cases
+            .iter()
+            .all(|case| case.label.winners(Scheme::ALL)[0] == Buckets)
+    );
     let advisor = train(&cases, 0).unwrap();
     let answer = ask(&advisor, 1e3, 0.0);
     assert!(!schemes(&answer).contains(&Buckets));
@@ -162,6 +166,15 @@ fn buckets_is_never_offered_without_lookahead_even_if_it_always_won() {
             .count(),
         1
     );
+}
+
+#[test]
+fn where_no_timed_scheme_applies_the_answer_is_seq() {
+    let mut only = case(3e3, 0.5, 1);
+    let trials = [(Seq, 1.0), (Buckets, 0.6)].map(|(scheme, s)| Trial::finished(scheme, s));
+    only.label = Label::from_trials(trials).unwrap();
+    let advisor = train(&[only], 0).unwrap();
+    assert_eq!(schemes(&ask(&advisor, 3e3, 0.0)), [Seq]);
 }
 
 #[test]
@@ -246,20 +259,6 @@ fn stored_bytes_are_repeatable_and_read_back_whole_or_not_at_all() {
         Advisor::from_bytes(&bytes),
         Err(Error::Version { found: 9, .. })
     ));
-}
-
-#[test]
-fn features_are_stored_by_name() {
-    let features = candidate(300.0, 0.5, 2).features;
-    let mut json = serde_json::to_value(&features).unwrap();
-    assert_eq!(json["event_cost_ns"], 300.0);
-    assert_eq!(
-        serde_json::from_value::<Features>(json.clone()).unwrap(),
-        features
-    );
-    json.as_object_mut().unwrap().remove("objects");
-    let error = serde_json::from_value::<Features>(json).unwrap_err();
-    assert!(error.to_string().contains("`objects` is missing"));
 }
 
 #[test]

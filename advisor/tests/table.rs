@@ -53,7 +53,8 @@ fn a_damaged_table_is_refused_with_its_place() {
         ("seq_s", ">1", "a trial under `seq`"),
         ("tw_s", "fast", "times in seconds"),
         ("tw_s", "NaN", "above 0"),
-        ("nopt", "0", "at least 1"),
+        ("nopt", "0", "1 or more"),
+        ("ngvt", "0", "column `ngvt`"),
         ("nrisk", "1.5", "whole number"),
         ("feature_objects", "-1", "negative"),
     ] {

@@ -169,12 +169,12 @@ fn print(heat: &Heat, standings: &[Standing], repeats: u32) {
         _ => 1.0 / sample.seconds,
     };
     let first = standings[0].median();
-    for Standing { name, samples } in standings {
+    for standing @ Standing { name, samples } in standings {
         let lost = match repeats as usize - samples.len() {
             0 => String::new(),
             lost => format!(" ({lost} of {repeats} runs failed or hung)"),
         };
-        let Some(median) = samples.get(samples.len() / 2) else {
+        let Some(median) = standing.median() else {
             println!("| {} | {name}{lost} | | | | | |", heat.name);
             continue;
         };

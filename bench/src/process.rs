@@ -9,10 +9,6 @@ use std::{
     time::{Duration, Instant},
 };
 
-use nix::{
-    sys::signal::{Signal, kill},
-    unistd::Pid,
-};
 use wait4::Wait4;
 
 pub struct Sample {
@@ -37,16 +33,14 @@ pub fn time(command: &[OsString], timeout: Duration) -> io::Result<Option<Sample
         .stdout(Stdio::piped())
         .stderr(Stdio::null())
         .spawn()?;
-    let pid = Pid::from_raw(child.id().cast_signed());
+    let pid = child.id();
     let (running, ended) = mpsc::channel::<()>();
     thread::spawn(move || {
         // SIGTERM first, so that `mpirun` takes its ranks with it.
-        for (wait, signal) in [
-            (timeout, Signal::SIGTERM),
-            (Duration::from_secs(5), Signal::SIGKILL),
-        ] {
+        for (wait, signal) in [(timeout, "TERM"), (Duration::from_secs(5), "KILL")] {
             if ended.recv_timeout(wait) == Err(RecvTimeoutError::Timeout) {
-                let _ = kill(pid, signal);
+                let kill = format!("kill -s {signal} {pid}");
+                let _ = Command::new("sh").args(["-c", &kill]).status();
             }
         }
     });

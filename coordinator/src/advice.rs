@@ -12,7 +12,7 @@ use std::{
 use tokio::sync::Semaphore;
 use tonic::Status;
 use warpwise_advisor::{
-    self as advisor, Advisor, Candidate, Case, Choice, Cluster, Features, Fixed, Weights, Worker,
+    self as advisor, Advisor, Candidate, Case, Choice, Cluster, Features, Fixed, Weights,
 };
 use warpwise_kernel::{Flow, Layout, Placement, Profile, Scheme, Simulation};
 use warpwise_proto::{
@@ -20,12 +20,7 @@ use warpwise_proto::{
     v1,
 };
 
-use crate::{
-    actor,
-    lab::Lab,
-    membership::{self, Member},
-    store::Store,
-};
+use crate::{actor, floor::Claim, lab::Lab, store::Store};
 
 /// One pilot run to a core. More would only inflate each other's costs and fill the memory.
 static PILOTS: LazyLock<Semaphore> =
@@ -38,29 +33,33 @@ pub(crate) struct Study {
     simulation: Simulation,
     pub(crate) profile: Profile,
     weights: Weights,
+    /// Work goes on if its caller goes away, and so must its claim on this machine.
+    _untimed: Arc<Claim>,
+}
+
+/// Does `work` once a core is free for it.
+async fn on_a_core<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T, Status> + Send + 'static,
+) -> Result<T, Status> {
+    let core = PILOTS.acquire().await;
+    actor::compute(move || {
+        let _core = core;
+        work()
+    })
+    .await
 }
 
 impl Study {
-    pub(crate) async fn of(simulation: Simulation) -> Result<Self, Status> {
-        let core = PILOTS.acquire().await;
-        actor::compute(move || {
-            let _core = core;
-            Self::take(simulation)
+    pub(crate) async fn of(simulation: Simulation, untimed: Claim) -> Result<Self, Status> {
+        on_a_core(move || {
+            Ok(Self {
+                weights: Weights::of_files(simulation.source()).map_err(status)?,
+                profile: simulation.profile().map_err(failed)?,
+                simulation,
+                _untimed: Arc::new(untimed),
+            })
         })
         .await
-    }
-
-    fn take(simulation: Simulation) -> Result<Self, Status> {
-        let mut weights = Weights::default();
-        for source in simulation.source() {
-            weights.merge(Weights::parse(source).map_err(status)?);
-        }
-        let profile = simulation.profile().map_err(failed)?;
-        Ok(Self {
-            simulation,
-            profile,
-            weights,
-        })
     }
 
     /// Places the objects, which may take another pilot run, and measures the result.
@@ -69,16 +68,25 @@ impl Study {
         cluster: &Cluster,
         layout: &Layout,
     ) -> Result<Features, Status> {
-        let (study, cluster, layout) = (self.clone(), cluster.clone(), layout.clone());
-        actor::compute(move || {
-            let Self {
-                simulation,
-                profile,
-                weights,
-            } = &study;
-            Features::of_placed(simulation, profile, weights, &layout, &cluster).map_err(status)
+        let (cluster, layout) = (cluster.clone(), layout.clone());
+        self.measure(move |study| {
+            Features::of_placed(
+                &study.simulation,
+                &study.profile,
+                &study.weights,
+                &layout,
+                &cluster,
+            )
         })
         .await
+    }
+
+    async fn measure<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Self) -> Result<T, advisor::Error> + Send + 'static,
+    ) -> Result<T, Status> {
+        let study = self.clone();
+        on_a_core(move || work(&study).map_err(status)).await
     }
 }
 
@@ -89,38 +97,11 @@ pub(crate) async fn candidates(
     cluster: Cluster,
     fixed: Fixed,
 ) -> Result<Vec<Candidate>, Status> {
-    let untimed = lab.floor.share().await;
-    let core = PILOTS.acquire().await;
-    actor::compute(move || {
-        // The work goes on if its caller goes away, and so must its claims.
-        let _held = (untimed, core);
-        let Study {
-            simulation,
-            profile,
-            weights,
-        } = Study::take(simulation)?;
-        let candidates = cluster.candidates(&simulation, &profile, &weights, &fixed);
-        candidates.map_err(status)
-    })
-    .await
-}
-
-/// Describes `team`, measuring the links between its members if they have not been yet.
-pub(crate) async fn cluster(team: &[Arc<Member>], link_delay: Duration) -> Result<Cluster, Status> {
-    let worker = |member: &Arc<Member>| {
-        let hardware = member.hardware();
-        Worker {
-            machine: hardware.machine,
-            threads: member.info.threads,
-            cores: hardware.cores,
-            ghz: hardware.ghz,
-            ram_bytes: hardware.ram_bytes,
-        }
+    let study = Study::of(simulation, lab.floor.share().await).await?;
+    let candidates = move |study: &Study| {
+        cluster.candidates(&study.simulation, &study.profile, &study.weights, &fixed)
     };
-    Ok(Cluster {
-        workers: team.iter().map(worker).collect(),
-        latency_s: membership::link_latency(team).await? + link_delay.as_secs_f64(),
-    })
+    study.measure(candidates).await
 }
 
 /// Asks the active network for the best configuration on the registered workers, with the fields
@@ -133,17 +114,14 @@ pub(crate) async fn recommend(
     flow: Option<v1::Flow>,
     link_delay: Duration,
 ) -> Result<v1::Recommendation, Status> {
-    let least = layout.resolve(table, Placement::Block)?;
+    layout.resolve(table, Placement::Block)?;
     let fixed = Fixed {
         workers: layout.workers,
         threads: layout.threads,
         placement: convert::placement(layout.placement, table)?,
     };
     let network = Versioned::active(&lab.store).await?;
-    let mut team = lab.membership.team(least.workers as usize).await?;
-    if fixed.workers.is_none() {
-        team = lab.membership.list().await?;
-    }
+    let team = lab.membership.team_or_all(fixed.workers).await?;
     let cluster = lab.cluster(&team, link_delay).await?;
     let candidates = candidates(lab, simulation, cluster, fixed).await?;
     actor::compute(move || network.rank(&candidates, flow)).await
@@ -179,9 +157,7 @@ impl Versioned {
     ) -> Result<v1::Recommendation, Status> {
         let fixed = flow.filter(|flow| *flow != v1::Flow::default());
         let fixed = Vec::from_iter(fixed.map(Flow::from));
-        if fixed.iter().any(|flow| flow.nopt == 0 || flow.ngvt == 0) {
-            return Err(invalid("`nopt` and `ngvt` must be at least 1"));
-        }
+        (fixed.iter().try_for_each(|flow| flow.check())).map_err(invalid)?;
         let flows = if fixed.is_empty() {
             self.advisor.flows()
         } else {

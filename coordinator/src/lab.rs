@@ -1,21 +1,17 @@
 //! What runs, sweeps and services all reach for: the models, the actors, and the right to be busy.
 
-use std::{
-    collections::BTreeSet,
-    sync::{Arc, Mutex, PoisonError},
-    time::Duration,
-};
+use std::{sync::Arc, time::Duration};
 
 use tonic::Status;
-use warpwise_advisor::Cluster;
+use warpwise_advisor::{Cluster, Worker};
 use warpwise_kernel::{Catalog, Scenario, Simulation};
 use warpwise_proto::{convert::invalid, this_machine};
 
 use crate::{
-    actor, advice,
+    actor,
     floor::{self, Floor, Work},
     journal::Journal,
-    membership::{Member, Membership},
+    membership::{self, Member, Membership},
     store::Store,
     trainer::Trainer,
 };
@@ -38,8 +34,6 @@ pub(crate) struct Lab {
     pub(crate) journal: Journal,
     /// Whether this coordinator outlives its clients, so that missing workers may yet come.
     pub(crate) is_daemon: bool,
-    /// The links whose latency is known, by their members' ids.
-    probed: Arc<Mutex<BTreeSet<(u64, u64)>>>,
     /// Held by the one task that probes links in the background.
     probing: Arc<tokio::sync::Mutex<()>>,
 }
@@ -56,7 +50,6 @@ impl Lab {
             journal: Journal::default(),
             probing: Arc::default(),
             is_daemon,
-            probed: Arc::default(),
         }
     }
 
@@ -85,24 +78,41 @@ impl Lab {
         team: &[Arc<Member>],
         link_delay: Duration,
     ) -> Result<Cluster, Status> {
-        let mut links = BTreeSet::new();
-        for (index, member) in team.iter().enumerate() {
-            links.extend(team[..index].iter().map(|earlier| (member.id, earlier.id)));
-        }
-        let probed = || self.probed.lock().unwrap_or_else(PoisonError::into_inner);
-        if links.is_subset(&probed()) {
-            return advice::cluster(team, link_delay).await;
-        }
-        let _untimed = self.floor.claim(Work::Chore, floor::machines(team)).await;
-        let cluster = advice::cluster(team, link_delay).await?;
-        probed().extend(links);
-        Ok(cluster)
+        let is_known =
+            |&(later, earlier): &(&Member, &Member)| later.known_latency_to(earlier).is_some();
+        let all_known = membership::links(team).iter().all(is_known);
+        let _untimed = match all_known {
+            true => None,
+            false => Some(self.floor.claim(Work::Chore, floor::machines(team)).await),
+        };
+        Ok(Cluster {
+            workers: team.iter().map(|member| worker(member)).collect(),
+            latency_s: membership::link_latency(team).await? + link_delay.as_secs_f64(),
+        })
+    }
+}
+
+fn worker(member: &Member) -> Worker {
+    let hardware = member.hardware();
+    Worker {
+        machine: hardware.machine,
+        threads: member.info.threads,
+        cores: hardware.cores,
+        ghz: hardware.ghz,
+        ram_bytes: hardware.ram_bytes,
     }
 }
 
 /// [`Lab::load`] for a thread that may block.
 pub(crate) fn load(catalog: &Catalog, scenario: &Scenario) -> Result<Simulation, Status> {
-    let simulation = catalog.load(scenario).map_err(invalid)?;
+    let simulation = catalog.load(scenario).map_err(|error| {
+        match catalog.names().any(|name| name == scenario.model) {
+            true => invalid(error),
+            false => invalid(format!(
+                "on the coordinator: {error}. For a model of your own, start the coordinator and its workers from your binary"
+            )),
+        }
+    })?;
     let objects = simulation.objects();
     if objects > MAX_OBJECTS {
         return Err(invalid(format!(

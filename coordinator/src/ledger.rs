@@ -80,13 +80,13 @@ impl Ledger<'_> {
         Ok(())
     }
 
-    /// Whether the run could go on without the worker `leaver`.
-    pub(crate) async fn can_spare(&self, leaver: u64) -> Result<bool, Status> {
+    /// Whether a run of `model` could go on without the worker `leaver`.
+    pub(crate) async fn can_spare(&self, leaver: u64, model: &str) -> Result<bool, Status> {
         let Some(membership) = self.membership else {
             return Ok(false);
         };
         for member in membership.list().await? {
-            if member.id != leaver && member.answers().await {
+            if member.id != leaver && member.has(model) && member.answers().await {
                 return Ok(true);
             }
         }

@@ -144,7 +144,7 @@ mod tests {
             trial(Scheme::Tw, Some(1), 0.1, "wrong digest"),
         ]);
         assert_eq!((cases.len(), used), (1, 2));
-        assert_eq!(cases[0].label.best(), Scheme::Btb);
+        assert_eq!(cases[0].label.winners(Scheme::ALL), [Scheme::Btb]);
         assert_eq!(cases[0].label.speedup(Scheme::Tw), None);
     }
 }

@@ -14,6 +14,7 @@ use tokio::{
     task::JoinSet,
     time::{self, Instant},
 };
+use tokio_util::sync::CancellationToken;
 use tonic::{Status, transport::Channel};
 use warpwise_proto::{
     convert, transport,
@@ -61,7 +62,11 @@ pub(crate) struct Member {
     instance: u64,
     channel: Channel,
     /// Measured one-way latencies to earlier members, by their id.
-    latencies: Mutex<BTreeMap<u64, f64>>,
+    latencies: RwLock<BTreeMap<u64, f64>>,
+    /// Held while one of those is measured.
+    probing: Mutex<()>,
+    /// Cancelled when it is taken off the roster.
+    pub(crate) dropped: CancellationToken,
     /// The models that it has turned out to lack, or to have another build of.
     lacks: RwLock<BTreeSet<String>>,
 }
@@ -113,12 +118,16 @@ impl Member {
 
     /// The latency to an earlier member, if it has been measured.
     pub(crate) fn known_latency_to(&self, earlier: &Member) -> Option<f64> {
-        self.latencies.try_lock().ok()?.get(&earlier.id).copied()
+        let latencies = self
+            .latencies
+            .read()
+            .unwrap_or_else(PoisonError::into_inner);
+        latencies.get(&earlier.id).copied()
     }
 
     async fn latency_to(&self, earlier: &Member) -> Result<f64, Status> {
-        let mut latencies = self.latencies.lock().await;
-        if let Some(&known) = latencies.get(&earlier.id) {
+        let _probing = self.probing.lock().await;
+        if let Some(known) = self.known_latency_to(earlier) {
             return Ok(known);
         }
         let request = ProbeRequest {
@@ -127,20 +136,32 @@ impl Member {
         };
         let response = self.host().probe(request).await;
         let latency = response.map_err(|s| self.blame(&s))?.get_ref().latency_s;
+        let mut latencies = self
+            .latencies
+            .write()
+            .unwrap_or_else(PoisonError::into_inner);
         latencies.insert(earlier.id, latency);
         Ok(latency)
     }
+}
+
+pub(crate) fn names(team: &[Arc<Member>]) -> Vec<String> {
+    team.iter().map(|member| member.info.name.clone()).collect()
+}
+
+/// Every pair of `team`, in any order, as the later member and the earlier. The later opens the link.
+pub(crate) fn links(team: &[Arc<Member>]) -> Vec<(&Member, &Member)> {
+    let pairs = (team.iter()).flat_map(|one| team.iter().map(move |other| (&**one, &**other)));
+    pairs.filter(|(one, other)| one.id > other.id).collect()
 }
 
 /// The mean one-way latency in seconds over all pairs of `team`, or 0 if there is no pair. Each
 /// link is measured the first time that it is asked about.
 pub(crate) async fn link_latency(team: &[Arc<Member>]) -> Result<f64, Status> {
     let (mut sum, mut pairs) = (0.0, 0);
-    for (index, member) in team.iter().enumerate() {
-        for earlier in &team[..index] {
-            sum += member.latency_to(earlier).await?;
-            pairs += 1;
-        }
+    for (later, earlier) in links(team) {
+        sum += later.latency_to(earlier).await?;
+        pairs += 1;
     }
     Ok(sum / f64::from(pairs.max(1)))
 }
@@ -169,7 +190,8 @@ impl Membership {
                 match next {
                     Mail::Join(applicant, reply) => drop(reply.send(roster.add(*applicant))),
                     Mail::Leave(id) => {
-                        roster.members.retain(|member| member.id != id);
+                        let leavers = roster.members.extract_if(.., |member| member.id == id);
+                        leavers.for_each(|member| member.dropped.cancel());
                         unsettled = Instant::now() + RETURN;
                     }
                     Mail::Unsettled(reply) => drop(reply.send(unsettled)),
@@ -207,21 +229,30 @@ impl Membership {
         actor::ask(&self.mailbox, Mail::List).await
     }
 
-    /// The workers that answer now. A run may learn of a loss before the roster does.
-    pub(crate) async fn roll_call(&self) -> Result<Vec<Arc<Member>>, Status> {
+    /// Those of the `wanted` workers that answer now. A run may learn of a loss before the roster does.
+    pub(crate) async fn roll_call(
+        &self,
+        wanted: impl Fn(&Member) -> bool,
+    ) -> Result<Vec<Arc<Member>>, Status> {
         time::sleep(SETTLE).await;
         let call = |member: Arc<Member>| async move { member.answers().await.then_some(member) };
-        let calls: JoinSet<_> = self.list().await?.into_iter().map(call).collect();
+        let mut members = self.list().await?;
+        members.retain(|member| wanted(member));
+        let calls: JoinSet<_> = members.into_iter().map(call).collect();
         let mut present: Vec<_> = calls.join_all().await.into_iter().flatten().collect();
         present.sort_by_key(|member| member.id);
         Ok(present)
     }
 
-    /// The workers that answer. Empty only if none has for all of `patience`.
-    pub(crate) async fn survivors(&self, patience: Duration) -> Result<Vec<Arc<Member>>, Status> {
+    /// The workers that answer and can run `model`. Empty only if none has for all of `patience`.
+    pub(crate) async fn survivors(
+        &self,
+        model: &str,
+        patience: Duration,
+    ) -> Result<Vec<Arc<Member>>, Status> {
         let start = Instant::now();
         loop {
-            let present = self.roll_call().await?;
+            let present = self.roll_call(|member| member.has(model)).await?;
             if !present.is_empty() || start.elapsed() > patience {
                 return Ok(present);
             }
@@ -261,6 +292,14 @@ impl Membership {
         }
         Ok(members)
     }
+
+    /// A [team](Self::team) of `count`, or with no count every worker and at least one.
+    pub(crate) async fn team_or_all(&self, count: Option<u32>) -> Result<Vec<Arc<Member>>, Status> {
+        match (count, self.list().await?) {
+            (None, all) if !all.is_empty() => Ok(all),
+            _ => self.team(count.unwrap_or(1) as usize).await,
+        }
+    }
 }
 
 #[derive(Default)]
@@ -291,7 +330,9 @@ impl Roster {
             info,
             instance: applicant.instance,
             channel: applicant.channel,
-            latencies: Mutex::default(),
+            latencies: RwLock::default(),
+            probing: Mutex::default(),
+            dropped: CancellationToken::new(),
             lacks: RwLock::default(),
         });
         self.members.push(Arc::clone(&member));

@@ -167,7 +167,7 @@ impl Metrics {
         let state = Registry::new();
         let gauge = |name, help| register(&state, IntGauge::new(name, help));
         gauge("warpwise_workers", "Registered workers.").set(members.len() as i64);
-        let help = "The version of the active network; 0 until one is trained.";
+        let help = "The version of the active network; 0 for the starter, or for none.";
         gauge("warpwise_network_version", help).set(version.unwrap_or(0) as i64);
         let help = "The threads that each registered worker offers.";
         let threads = IntGaugeVec::new(Opts::new("warpwise_offered_threads", help), &["worker"]);

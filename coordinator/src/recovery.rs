@@ -14,7 +14,7 @@ use warpwise_proto::{
 use crate::{
     lab::Lab,
     ledger::Ledger,
-    membership::Member,
+    membership::{Member, names},
     run::{Order, Run},
 };
 
@@ -32,7 +32,7 @@ pub(crate) async fn run(
 ) -> Result<Outcome, Status> {
     let mut started = Some(started);
     let mut team = order.team.to_vec();
-    let is_fit = |member: &Arc<Member>| member.has(order.simulation.name());
+    let model = order.simulation.name();
     let (mut recoveries, mut resumptions, mut resumed_at) = (0, 0, None);
     loop {
         let configuration = fitted(order.configuration, order.simulation, team.len());
@@ -49,7 +49,13 @@ pub(crate) async fn run(
                 team: &team,
                 ..order
             };
+            // A `profile` placement begins with a pilot run on the coordinator's machine.
+            let pilot = match configuration.layout.placement {
+                Placement::Profile => Some(lab.floor.share().await),
+                _ => None,
+            };
             let mut run = Run::prepare_from(order, ledger.checkpoint.clone()).await?;
+            drop(pilot);
             ready = true;
             if let Some(mut started) = started.take() {
                 started.configuration = Some((&configuration).into());
@@ -68,7 +74,7 @@ pub(crate) async fn run(
             }
             Err(status) if convert::is_loss(&status) => status,
             // A spare with another build of the model.
-            Err(status) if recoveries > 0 && !team.iter().all(is_fit) => status,
+            Err(status) if recoveries > 0 && !team.iter().all(|member| member.has(model)) => status,
             Err(status) => return Err(status),
         };
         let cause = loss.message();
@@ -89,8 +95,7 @@ pub(crate) async fn run(
                 "{cause}; gave up after {MOST_RESUMPTIONS} recoveries with no new checkpoint"
             )));
         }
-        let mut present = lab.membership.roll_call().await?;
-        present.retain(is_fit);
+        let mut present = lab.membership.roll_call(|member| member.has(model)).await?;
         let is_present = |member: &Arc<Member>| present.iter().any(|other| other.id == member.id);
         // Workers that all answer and yet could not get ready cannot all reach each other.
         let most = match !ready && team.iter().all(is_present) {
@@ -99,8 +104,7 @@ pub(crate) async fn run(
         };
         if present.is_empty() {
             ledger.tell(recovering(&[])).await?;
-            present = lab.membership.survivors(patience).await?;
-            present.retain(is_fit);
+            present = lab.membership.survivors(model, patience).await?;
         }
         if present.is_empty() {
             return Err(Status::aborted(format!(
@@ -125,8 +129,4 @@ fn fitted(asked: &Configuration, simulation: &Simulation, workers: usize) -> Con
         fitted.layout.placement = Placement::Block;
     }
     fitted
-}
-
-fn names(team: &[Arc<Member>]) -> Vec<String> {
-    team.iter().map(|member| member.info.name.clone()).collect()
 }

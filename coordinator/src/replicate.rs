@@ -1,7 +1,7 @@
 //! Independent seeds of one scenario, side by side.
 //!
 //! Each is a sequential run on one thread of one worker, and a thread that is free takes the next
-//! seed. The seeds of a lost worker are run again on the others. Dropping the work cancels every
+//! seed. The seeds of a worker that is lost, or has another build, run again on the others. Dropping the work cancels every
 //! run, and so does the first failure.
 
 use std::{
@@ -60,15 +60,10 @@ pub(crate) async fn replicate(
         threads,
         ..v1::Layout::default()
     };
-    let Layout {
-        workers: needed, ..
-    } = least.resolve(&[], Placement::Block)?;
-    lab.load(scenario.clone()).await?;
+    least.resolve(&[], Placement::Block)?;
+    let model = lab.load(scenario.clone()).await?.name();
 
-    let mut team = lab.membership.team(needed as usize).await?;
-    if workers.is_none() {
-        team = lab.membership.list().await?;
-    }
+    let team = lab.membership.team_or_all(workers).await?;
     let patience = if lab.is_daemon {
         PATIENCE
     } else {
@@ -112,7 +107,8 @@ pub(crate) async fn replicate(
         };
         let cause = status.message();
         let failed = |why: &str| Status::new(status.code(), format!("seed {seed}: {cause}{why}"));
-        if !convert::is_loss(&status) {
+        let is_loss = convert::is_loss(&status);
+        if !is_loss && lane.member.has(model) {
             return Err(failed(""));
         }
         if losses + 1 == MOST_LOSSES {
@@ -122,7 +118,8 @@ pub(crate) async fn replicate(
         due.push_front((index, losses + 1));
         // A worker's other threads report the same loss, and need no roll call of their own.
         if lanes.iter().any(|other| other.id() == lane.id()) {
-            let mut team = lab.membership.survivors(patience).await?;
+            let patience = if is_loss { patience } else { Duration::ZERO };
+            let mut team = lab.membership.survivors(model, patience).await?;
             team.truncate(workers.map_or(usize::MAX, |workers| workers as usize));
             if team.is_empty() {
                 return Err(failed("; no worker is left"));

@@ -50,20 +50,11 @@ pub(crate) struct Order<'a> {
 
 impl Order<'_> {
     fn history(&self, trial: bool) -> RunHistory {
-        let mut scenario = self.scenario.clone();
-        scenario
-            .files
-            .values_mut()
-            .for_each(|file| file.content = Vec::new());
         RunHistory {
             trial,
-            scenario: Some(scenario.into()),
+            scenario: Some(convert::without_content(self.scenario)),
             configuration: Some(self.configuration.into()),
-            workers: self
-                .team
-                .iter()
-                .map(|member| member.info.name.clone())
-                .collect(),
+            workers: membership::names(self.team),
             end: self.simulation.end(),
             ..RunHistory::default()
         }
@@ -232,7 +223,7 @@ impl<'a> Run<'a> {
         let nodes = self.order.configuration.effective_layout().nodes() as usize;
         let (mut saved, mut asked) = (Vec::new(), None);
         let mut leaver: Option<&Member> = None;
-        let mut parts = Vec::new();
+        let (model, mut parts) = (self.order.simulation.name(), Vec::new());
         while !self.streams.is_empty() {
             let (index, event) = tokio::select! {
                 next = self.next() => next?,
@@ -242,7 +233,7 @@ impl<'a> Run<'a> {
                         entry.note(progress.clone());
                     }
                     ledger.tell(run_event::Event::Progress(progress)).await?;
-                    if let Some(leaver) = leaver && ledger.can_spare(leaver.id).await? {
+                    if let Some(leaver) = leaver && ledger.can_spare(leaver.id, model).await? {
                         save_due.set(time::sleep(Duration::ZERO));
                     }
                     continue;
@@ -281,7 +272,7 @@ impl<'a> Run<'a> {
                     metrics::checkpoint();
                     ledger.keep(whole).await?;
                     if let Some(leaver) = leaver
-                        && ledger.can_spare(leaver.id).await?
+                        && ledger.can_spare(leaver.id, model).await?
                     {
                         let name = &leaver.info.name;
                         return Err(convert::lost(format!("worker `{name}` is stopping")));

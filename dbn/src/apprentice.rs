@@ -35,7 +35,7 @@ impl Apprentice {
     }
 
     pub(crate) fn of(rbm: Rbm, settings: &Pretraining) -> Self {
-        let rate = match rbm.visible() {
+        let rate = match rbm.visible {
             Visible::Binary => settings.rate,
             Visible::Gaussian => settings.gaussian_rate,
         };

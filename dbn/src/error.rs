@@ -44,7 +44,7 @@ pub enum Error {
     /// A setting is out of range.
     #[error("`{name}` must be {expected}")]
     Setting {
-        /// The field of [`Settings`](crate::Settings).
+        /// The setting's name.
         name: &'static str,
         /// Its range.
         expected: &'static str,

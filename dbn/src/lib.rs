@@ -58,7 +58,7 @@ pub use rule::{Learner, Rule};
 pub use scaler::standardised;
 pub use settings::{Pretraining, Settings, Tuning};
 pub use targets::Targets;
-pub use training::{Epoch, Stage, pretrain, train};
+pub use training::{Epoch, Stage, train};
 pub use watch::{Method, Verdict, Vigil, Watch};
 
 /// A named algorithm, so that a seed keeps its meaning across releases of `rand`.

@@ -28,12 +28,17 @@ pub enum Visible {
     Gaussian,
 }
 
-/// A restricted Boltzmann machine, as [`pretrain`](crate::pretrain) leaves it.
+impl Visible {
+    /// Each with the name that users write. The first suits most tables.
+    pub const NAMED: [(&str, Self); 2] = [("gaussian", Self::Gaussian), ("binary", Self::Binary)];
+}
+
+/// A restricted Boltzmann machine, as pretraining leaves it.
 ///
 /// Each method fails only if its matrix has the wrong number of columns.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Rbm {
-    visible: Visible,
+    pub(crate) visible: Visible,
     pub(crate) up: Layer,
     pub(crate) visible_bias: Array1<f32>,
 }
@@ -58,29 +63,13 @@ impl Rbm {
         }
     }
 
-    /// The kind of the visible units.
-    pub fn visible(&self) -> Visible {
-        self.visible
-    }
-
     /// The probability that each hidden unit is on, given each row of visible units.
     pub fn hidden_probabilities(&self, visible: ArrayView2<f32>) -> Result<Array2<f32>, Error> {
         check_size("visible units", self.visible_bias.len(), visible.ncols())?;
         Ok(self.up.activate(visible))
     }
 
-    /// The expected value of each visible unit, given each row of hidden units.
-    pub fn visible_means(&self, hidden: ArrayView2<f32>) -> Result<Array2<f32>, Error> {
-        check_size("hidden units", self.up.bias.len(), hidden.ncols())?;
-        Ok(self.reconstruct(hidden))
-    }
-
     /// The negative log-probability of each row, up to a constant that all rows share.
-    pub fn free_energy(&self, visible: ArrayView2<f32>) -> Result<Array1<f32>, Error> {
-        check_size("visible units", self.visible_bias.len(), visible.ncols())?;
-        Ok(self.energies(visible).mapv(|energy| energy as f32))
-    }
-
     pub(crate) fn energies(&self, visible: ArrayView2<f32>) -> Array1<f64> {
         let own = |v: f32, bias: f32| match self.visible {
             Visible::Binary => -f64::from(v * bias),

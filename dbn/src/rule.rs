@@ -38,7 +38,7 @@ impl Rule {
     ];
 
     /// Whether the rule waits for the end of an epoch.
-    pub fn needs_epoch(self) -> bool {
+    fn needs_epoch(self) -> bool {
         !matches!(self, Self::Backprop | Self::Momentum)
     }
 }

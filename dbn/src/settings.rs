@@ -1,11 +1,11 @@
 //! The choices that shape training.
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use crate::{Error, Visible};
 
 /// The shape of a network and how to train it. Start from `default()` and assign fields.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Settings {
     /// The kind of the input units. Gaussian inputs are standardised; binary ones are
@@ -24,7 +24,7 @@ pub struct Settings {
 }
 
 /// Contrastive divergence with momentum and weight cost, applied to each layer in turn.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Pretraining {
     /// Passes over the data for each layer. 0 leaves the weights random.
@@ -44,7 +44,7 @@ pub struct Pretraining {
 }
 
 /// Backpropagation through the whole stack, with Adam and a rate that falls linearly to zero.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Tuning {
     /// Passes over the data.

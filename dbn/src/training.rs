@@ -166,7 +166,7 @@ pub fn train(
 /// Trains a stack of machines without labels, each on the hidden probabilities of the one below.
 ///
 /// The inputs are taken as they are, so Gaussian ones should already have unit variance.
-pub fn pretrain(
+pub(crate) fn pretrain(
     inputs: ArrayView2<f32>,
     settings: &Settings,
     mut progress: impl FnMut(Epoch),

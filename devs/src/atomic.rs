@@ -9,6 +9,11 @@ use crate::{Inputs, Outputs, Port};
 /// The time advance of a state that waits for input.
 pub const PASSIVE: f64 = f64::INFINITY;
 
+/// The time advance of a model that either has something to send now, or is passive.
+pub fn at_once_if(due: bool) -> f64 {
+    if due { 0.0 } else { PASSIVE }
+}
+
 /// An atomic model. The value holds its parameters, and [`State`](Self::State) all that changes.
 ///
 /// Like any handler, these functions may run speculatively and more than once, so they must depend

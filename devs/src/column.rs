@@ -4,10 +4,11 @@
 //! saving the block is a few copies. Deserializing a block cannot know those types. It keeps each
 //! column as bytes, which the first atomic model to touch it unpacks.
 
-use std::any::{Any, TypeId, type_name};
+use std::any::{Any, TypeId};
 use std::fmt::Display;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, ser::Error};
+use warpwise_kernel::host::short_name;
 use warpwise_kernel::{Data, Summary};
 
 use crate::{Atomic, Inputs, Now, Outputs};
@@ -130,8 +131,7 @@ impl<A: Atomic> Behaviour for A {
     }
 
     fn kind(&self) -> &'static str {
-        let plain = type_name::<A>().split('<').next().unwrap_or_default();
-        plain.rsplit("::").next().unwrap_or_default()
+        short_name::<A>()
     }
 
     fn init(&self, column: &mut Column, now: &mut Now<'_>) -> f64 {

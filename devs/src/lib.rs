@@ -86,7 +86,7 @@ mod model;
 mod port;
 
 pub use self::{
-    atomic::{Atomic, Now, PASSIVE},
+    atomic::{Atomic, Now, PASSIVE, at_once_if},
     coupled::{Child, Component, Coupled},
     library::Library,
     message::{Inputs, Outputs},

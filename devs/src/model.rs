@@ -31,8 +31,8 @@ pub struct System {
     pub end: f64,
     /// The unit of time in seconds: 1 ns unless changed.
     pub tick: f64,
-    /// The internal transitions that one atomic model may make without time passing, before the
-    /// run fails for a zero-time loop: 10,000 unless changed.
+    /// The internal transitions that one atomic model is sure to be allowed without time passing.
+    /// Within twice as many, the run fails for a zero-time loop. 10,000 unless changed.
     pub patience: u32,
 }
 

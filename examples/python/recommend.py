@@ -3,6 +3,7 @@
     python recommend.py 127.0.0.1:7070 phold --end 100 --set objects=4096 --set work=2000
 
 The `warpwise.v1` package is generated from `proto/`; `check.sh` shows the command.
+Put the folder that holds it on PYTHONPATH.
 """
 
 import argparse

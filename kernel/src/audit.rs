@@ -109,11 +109,14 @@ fn trace<M: Model>(
 }
 
 fn round_trip<T: Data>(what: &str, value: &T) -> Result<T, String> {
-    let copy = postcard::to_stdvec(value).and_then(|bytes| postcard::from_bytes(&bytes));
+    let copy = postcard::to_stdvec(value).and_then(|bytes| {
+        crate::decode::bounded::<T, T, _>(&mut postcard::Deserializer::from_bytes(&bytes))
+    });
     copy.map_err(|error| {
         format!(
             "its {what} does not survive serialization ({error}); serde's `untagged`, `tag`, \
-             `flatten` and `skip_serializing_if` cannot be used"
+             `flatten` and `skip_serializing_if` cannot be used, nor very deep nesting, nor a \
+             list of over 1,024 items that take no bytes"
         )
     })
 }

@@ -140,6 +140,17 @@ pub struct Flow {
 }
 
 impl Flow {
+    /// Refuses a limit under which no event could run.
+    #[doc(hidden)]
+    pub fn check(self) -> Result<(), InputError> {
+        for (name, value) in [("nopt", self.nopt), ("ngvt", self.ngvt)] {
+            if value == 0 {
+                return Err(InputError::new(format!("`{name}` is 0: give 1 or more")));
+            }
+        }
+        Ok(())
+    }
+
     /// The three parameters, in the order of the fields.
     pub fn new(nrisk: u32, nopt: u32, ngvt: u32) -> Self {
         Self { nrisk, nopt, ngvt }
@@ -196,11 +207,6 @@ impl Configuration {
 
     pub(crate) fn check(&self) -> Result<(), InputError> {
         self.layout.check()?;
-        for (name, value) in [("nopt", self.flow.nopt), ("ngvt", self.flow.ngvt)] {
-            if value == 0 {
-                return Err(InputError::new(format!("`{name}` is 0: give 1 or more")));
-            }
-        }
-        Ok(())
+        self.flow.check()
     }
 }

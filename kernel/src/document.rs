@@ -3,12 +3,12 @@
 //! Scenarios, plans and coupled DEVS models are all read through here.
 
 use std::fmt::Display;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use crate::input::{InputError, InputFile, excerpt, suggest};
+use crate::input::{InputError, InputFile, beside, excerpt, suggest};
 
 /// The version of the scenario, plan and structure formats.
 const VERSION: &str = "1";
@@ -45,8 +45,9 @@ impl Document {
         })
     }
 
-    /// The top-level table, which may hold `version` and `keys`.
-    pub fn top(&self, keys: &[&str]) -> Result<Section<'_>, InputError> {
+    /// The top-level table, once its `version` is known to be ours. Readers then
+    /// [allow](Section::allow) that key beside their own.
+    pub fn top(&self) -> Result<Section<'_>, InputError> {
         let table = DeTable::parse(&self.text).map_err(|error| self.syntax_error(&error))?;
         let top = Section {
             document: self,
@@ -59,7 +60,7 @@ impl Document {
             let message = format!("this Warpwise reads version {VERSION} only; upgrade it");
             return Err(version.error(message));
         }
-        top.allow(&[keys, &["version"]].concat())
+        Ok(top)
     }
 
     fn syntax_error(&self, error: &toml::de::Error) -> InputError {
@@ -157,6 +158,15 @@ impl<'d> Section<'d> {
 /// Reads a value from its text. Flags and keys share these, so they accept the same spellings.
 pub type Parser<T> = fn(&str) -> Result<T, String>;
 
+/// A [`Parser`] for a span of simulated time.
+pub fn seconds(text: &str) -> Result<f64, String> {
+    let seconds = text
+        .parse()
+        .ok()
+        .filter(|s: &f64| s.is_finite() && *s > 0.0);
+    seconds.ok_or_else(|| "give a number of seconds above 0".into())
+}
+
 impl<'s, 'd> Entry<'s, 'd> {
     /// A single value, spelled as it would be on the command line.
     pub fn text(self) -> Result<String, InputError> {
@@ -182,9 +192,7 @@ impl<'s, 'd> Entry<'s, 'd> {
 
     /// The value as a path, taken from the document's own folder.
     pub fn path(self) -> Result<PathBuf, InputError> {
-        let folder = self.document.path.parent().unwrap_or(Path::new(""));
-        // A file written on Windows should run anywhere.
-        Ok(folder.join(self.text()?.replace('\\', "/")))
+        Ok(beside(&self.document.path, &self.text()?))
     }
 
     /// The items of a list, or the single value as a list of one.

@@ -3,12 +3,7 @@
 //! A handler may be running on a speculative state that no sequential run would reach, so its
 //! panic is caught, kept off stderr, and handed back as one more effect.
 
-use std::{
-    any::Any,
-    cell::{Cell, RefCell},
-    panic::{self, AssertUnwindSafe},
-    sync::{Arc, Once},
-};
+use std::sync::Arc;
 
 use crate::{
     checkpoint::Checkpoint,
@@ -16,6 +11,7 @@ use crate::{
     key::{Key, ObjectId},
     model::{Context, Model},
     object::{Object, Vitals},
+    panic::catch,
     pulse::Pulse,
     random::mix,
     scenario::Scenario,
@@ -204,40 +200,4 @@ impl<M: Model> Handler<M> {
             effects,
         }
     }
-}
-
-thread_local! {
-    static SILENT: Cell<bool> = const { Cell::new(false) };
-    static PANICKED_AT: RefCell<String> = const { RefCell::new(String::new()) };
-}
-
-/// Runs code that the kernel does not trust, and turns its panic into a message.
-pub(crate) fn catch<T>(body: impl FnOnce() -> T) -> Result<T, String> {
-    install_hook();
-    let outer = SILENT.replace(true);
-    let result = panic::catch_unwind(AssertUnwindSafe(body));
-    SILENT.set(outer);
-    result.map_err(describe)
-}
-
-#[cold]
-fn describe(payload: Box<dyn Any + Send>) -> String {
-    let text = (payload.downcast_ref::<&str>().copied())
-        .or_else(|| payload.downcast_ref::<String>().map(String::as_str));
-    format!(
-        "panicked{}: {}",
-        PANICKED_AT.take(),
-        text.unwrap_or("no message")
-    )
-}
-
-fn install_hook() {
-    static ONCE: Once = Once::new();
-    ONCE.call_once(|| {
-        let others = panic::take_hook();
-        panic::set_hook(Box::new(move |info| match info.location() {
-            Some(at) if SILENT.get() => PANICKED_AT.set(format!(" at {}:{}", at.file(), at.line())),
-            _ => others(info),
-        }));
-    });
 }

@@ -80,6 +80,7 @@ mod model;
 mod node;
 mod object;
 mod outcome;
+mod panic;
 mod placement;
 mod profile;
 mod pulse;

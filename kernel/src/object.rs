@@ -55,9 +55,13 @@ pub(crate) fn heap_bytes<T: Serialize>(value: &T) -> usize {
     if !std::mem::needs_drop::<T>() {
         return 0;
     }
-    serialized_bytes(value)
+    postcard::serialize_with_flavor(value, postcard::ser_flavors::Size::default()).unwrap_or(0)
 }
 
-pub(crate) fn serialized_bytes<T: Serialize>(value: &T) -> usize {
-    postcard::serialize_with_flavor(value, postcard::ser_flavors::Size::default()).unwrap_or(0)
+/// Replaces the contents of `bytes` with `value` in the form that digests cover.
+#[inline]
+pub(crate) fn serialize_into(bytes: &mut Vec<u8>, value: &impl Serialize) -> postcard::Result<()> {
+    bytes.clear();
+    *bytes = postcard::to_extend(value, std::mem::take(bytes))?;
+    Ok(())
 }

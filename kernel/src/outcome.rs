@@ -40,8 +40,7 @@ impl fmt::Display for Digest {
 }
 
 /// Why a run ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum EndReason {
     /// There were more events, at or after the end time.
@@ -93,6 +92,7 @@ impl Statistics {
     }
 
     /// Adds the counts of other nodes of the same run.
+    #[doc(hidden)]
     pub fn merge(&mut self, other: &Self) {
         self.processed = self.processed.saturating_add(other.processed);
         self.rolled_back = self.rolled_back.saturating_add(other.rolled_back);
@@ -181,6 +181,9 @@ pub struct Part {
     pub(crate) summary: Summary,
     pub(crate) statistics: Statistics,
     pub(crate) halt: Option<Halt>,
+    /// The first object whose `report` panicked, and how. That counts only if no handler failed,
+    /// since the other nodes of a failed run report on states from its middle.
+    pub(crate) unreported: Option<(ObjectId, String)>,
     pub(crate) sent_past_end: bool,
     pub(crate) wall_s: f64,
 }
@@ -203,6 +206,7 @@ impl Part {
         self.summary.merge(&other.summary);
         self.statistics.merge(&other.statistics);
         self.halt = self.halt.into_iter().chain(other.halt).min();
+        self.unreported = self.unreported.into_iter().chain(other.unreported).min();
         self.sent_past_end |= other.sent_past_end;
         self.wall_s = self.wall_s.max(other.wall_s);
         self

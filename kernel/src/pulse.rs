@@ -32,7 +32,7 @@ pub(crate) struct Pulse {
 }
 
 /// A thread whose reading stays the same has not returned from one call.
-#[derive(Clone, Copy, Default, PartialEq)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Reading {
     /// The object and the time in ticks, if the call is to a handler.
     pub call: Option<(ObjectId, u64)>,

@@ -37,6 +37,14 @@ impl From<Ticks> for Delay {
     }
 }
 
+/// The ticks in a second, for a tick of `tick` seconds.
+pub fn tick_rate(tick: f64) -> f64 {
+    let rate = 1.0 / tick;
+    // 1 / 1e-9 is not 1e9 in floating point, but it is what the author meant.
+    let whole = (rate - rate.round()).abs() < rate * 1e-12;
+    if whole { rate.round() } else { rate }
+}
+
 /// Converts between seconds and the ticks of one model.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Clock {
@@ -46,10 +54,7 @@ pub(crate) struct Clock {
 impl Clock {
     /// `None` unless `tick` is a positive, finite number of seconds.
     pub fn new(tick: f64) -> Option<Self> {
-        let rate = 1.0 / tick;
-        // 1 / 1e-9 is not 1e9 in floating point, but it is what the author meant.
-        let whole = (rate - rate.round()).abs() < rate * 1e-12;
-        let per_second = if whole { rate.round() } else { rate };
+        let per_second = tick_rate(tick);
         (per_second > 0.0 && per_second.is_finite()).then_some(Self { per_second })
     }
 

@@ -93,8 +93,11 @@ impl<M: Model, N: Copy> Walk<M, N> {
         let (objects, pending) = (self.objects.len(), self.queue.len());
         let limit = Configuration::DEFAULT_MEMORY;
         if (self.object_bytes + pending * size_of::<Envelope<M::Event>>()) as u64 > limit {
-            let cause = format!("there are {objects} objects and {pending} events pending");
-            return Err(RunError::Memory { limit, cause });
+            return Err(RunError::Broken(format!(
+                "a pilot run or a check holds at most {} GB, whatever `--memory` says, and this one \
+                 has {objects} objects and {pending} events pending; try it on a smaller scenario",
+                (limit as f64 / 1e9).round()
+            )));
         }
         Ok(())
     }

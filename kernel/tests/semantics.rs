@@ -297,3 +297,53 @@ fn a_flood_from_another_node_is_stopped_near_the_limit_though_gvt_is_far_behind_
         assert!(pending.unwrap().parse::<u32>().unwrap() < 40_000, "{error}");
     }
 }
+
+/// Its `report` holds only for a run that got to its end. With `fail`, object 0 cuts that short.
+struct Strict {
+    fail: bool,
+}
+
+impl Model for Strict {
+    const NAME: &str = "strict";
+    type State = bool;
+    type Event = ();
+    type Record = ();
+
+    fn build(params: &mut Params) -> Result<Self, InputError> {
+        let fail = params.choice("fail", &[("no", false), ("yes", true)], "")?;
+        Ok(Self { fail })
+    }
+
+    fn objects(&self) -> u32 {
+        4
+    }
+
+    fn init(&self, cx: &mut Context<Self>) -> bool {
+        cx.schedule(f64::from(1 + cx.id().0), ());
+        false
+    }
+
+    fn handle(&self, done: &mut bool, (): &(), _: &mut Context<Self>) {
+        assert!(!self.fail, "early");
+        *done = true;
+    }
+
+    fn report(&self, _: ObjectId, done: &bool, _: &mut Summary) {
+        assert!(done, "unfinished");
+    }
+}
+
+#[test]
+fn a_panic_in_report_names_its_object_and_never_hides_a_failure() {
+    let ending = |scenario| story(&Simulation::new::<Strict>(&scenario).unwrap()).1;
+    let failed = ending(Scenario::new("strict").set("fail", "yes"));
+    assert!(
+        failed.starts_with("object 0 ") && failed.ends_with("early"),
+        "{failed}"
+    );
+    let cut = ending(Scenario::new("strict").end(2.5));
+    assert!(
+        cut.starts_with("the model's `report` of object 2 panicked"),
+        "{cut}"
+    );
+}

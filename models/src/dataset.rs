@@ -73,6 +73,10 @@ impl Examples {
             .map(|row| number(row, &table, target))
             .collect();
 
+        if task != Task::Classes && numbers.is_ok() {
+            check_precision(&table, file, target, "set the task to `classes`")?;
+        }
+
         let mut names = Names::default();
         (names.inputs, names.target) = (columns, table.columns()[target].clone());
         let are_values = |numbers: &Vec<f32>| {
@@ -313,12 +317,12 @@ fn all_but(
     if let Some(&index) = kept.iter().find(is_text) {
         let name = &table.columns()[index];
         let message = format!(
-            "column `{name}` has no numbers; leave it out with `ignore`, or give each of its words a column of 0 and 1"
+            "column `{name}` has no numbers; leave it out with --ignore, or give each of its words a column of 0 and 1"
         );
         return Err(InputError::in_file(&file.name, message));
     }
     kept.iter()
-        .try_for_each(|&index| check_precision(table, file, index))?;
+        .try_for_each(|&index| check_precision(table, file, index, "leave it out with --ignore"))?;
     let names = kept
         .iter()
         .map(|&index| table.columns()[index].clone())
@@ -326,8 +330,29 @@ fn all_but(
     Ok((names, matrix(table, file, &kept)?))
 }
 
+/// The names in a list with commas. One that has a comma of its own is in double quotes, as in CSV.
+pub(crate) fn listed(names: &str) -> Vec<String> {
+    let mut reader = csv::ReaderBuilder::new();
+    let reader = reader
+        .has_headers(false)
+        .flexible(true)
+        .trim(csv::Trim::All);
+    let lines: Vec<_> = reader
+        .from_reader(names.as_bytes())
+        .into_records()
+        .flatten()
+        .collect();
+    let names = lines.iter().flatten().filter(|name| !name.is_empty());
+    names.map(str::to_owned).collect()
+}
+
 /// Refuses a column whose whole range would be a few steps of a 32-bit float, as a timestamp's is.
-fn check_precision(table: &Table, file: &InputFile, column: usize) -> Result<(), InputError> {
+fn check_precision(
+    table: &Table,
+    file: &InputFile,
+    column: usize,
+    otherwise: &str,
+) -> Result<(), InputError> {
     let mut cells = table.rows().filter_map(|row| row.number_at(column).ok());
     let first = cells.next().unwrap_or(0.0);
     let (fine, mut varies) = (first.abs() * 32.0 * f64::from(f32::EPSILON), false);
@@ -338,7 +363,7 @@ fn check_precision(table: &Table, file: &InputFile, column: usize) -> Result<(),
     {
         let name = &table.columns()[column];
         let message = format!(
-            "column `{name}` varies too little for its size to survive 32-bit arithmetic; subtract {first} from it, or leave it out with `ignore`"
+            "column `{name}` varies too little for its size to survive 32-bit arithmetic; subtract {first} from it, or {otherwise}"
         );
         return Err(InputError::in_file(&file.name, message));
     }
@@ -373,5 +398,14 @@ fn number(row: Row<'_>, table: &Table, column: usize) -> Result<f32, InputError>
 
 /// Reads a network's file.
 pub fn network(file: &InputFile) -> Result<Network, InputError> {
-    Network::from_bytes(&file.content).map_err(|error| InputError::in_file(&file.name, error))
+    let is_table = [".csv", ".tsv"]
+        .iter()
+        .any(|end| file.name.to_lowercase().ends_with(end));
+    Network::from_bytes(&file.content).map_err(|error| match is_table {
+        true => InputError::in_file(
+            &file.name,
+            "this is a table, where a network belongs; the network comes first",
+        ),
+        false => InputError::in_file(&file.name, error),
+    })
 }

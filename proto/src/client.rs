@@ -6,9 +6,10 @@ use crate::{
     Role, Security,
     transport::{ConnectError, MAX_MESSAGE_BYTES},
     v1::{
-        Network, NetworkVersion, SweepId, SweepReport, advisor_client::AdvisorClient,
-        cluster_client::ClusterClient, cluster_server, membership_client::MembershipClient,
-        registry_client::RegistryClient, runs_client::RunsClient, sweeps_client::SweepsClient,
+        ListSweepsRequest, Network, NetworkVersion, Sweep, SweepId, SweepReport,
+        advisor_client::AdvisorClient, cluster_client::ClusterClient, cluster_server,
+        membership_client::MembershipClient, registry_client::RegistryClient,
+        runs_client::RunsClient, sweeps_client::SweepsClient,
     },
 };
 
@@ -67,6 +68,12 @@ where
     /// The state of the cluster.
     pub fn cluster(&self) -> ClusterClient<T> {
         ClusterClient::new(self.channel.clone()).max_decoding_message_size(MAX_MESSAGE_BYTES)
+    }
+
+    /// Every sweep, oldest first.
+    pub async fn all_sweeps(&self) -> Result<Vec<Sweep>, Status> {
+        let list = self.sweeps().list_sweeps(ListSweepsRequest {}).await?;
+        Ok(list.into_inner().sweeps)
     }
 
     /// A sweep's report, and the network that it trained if it has.

@@ -131,72 +131,6 @@ pub fn scheme(number: i32) -> Result<Option<Scheme>, Status> {
     Ok(all.find(|&known| v1::Scheme::from(known) == scheme))
 }
 
-impl v1::Scheme {
-    /// The name that users write, such as `tw` or `auto`.
-    pub fn name(self) -> &'static str {
-        let known = scheme(self.into()).ok().flatten();
-        known.map_or("auto", Scheme::name)
-    }
-}
-
-impl v1::Placement {
-    /// The name that users write, such as `block`.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Unspecified | Self::Block => "block",
-            Self::Scatter => "scatter",
-            Self::Model => "model",
-            Self::Profile => "profile",
-            Self::File => "file",
-        }
-    }
-}
-
-impl v1::EndReason {
-    /// The name that users read: `end_time`, `stopped` or `drained`.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Unspecified => "unknown",
-            Self::EndTime => "end_time",
-            Self::Stopped => "stopped",
-            Self::Drained => "drained",
-        }
-    }
-}
-
-impl v1::RunState {
-    /// Its name in lower case.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Unspecified => "unspecified",
-            Self::Running => "running",
-            Self::Done => "done",
-            Self::Cancelled => "cancelled",
-            Self::Failed => "failed",
-        }
-    }
-}
-
-impl v1::SweepState {
-    /// The name that users read, such as `running`.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Unspecified => "unknown",
-            Self::Queued => "queued",
-            Self::Running => "running",
-            Self::Training => "training",
-            Self::Done => "done",
-            Self::Cancelled => "cancelled",
-            Self::Failed => "failed",
-        }
-    }
-
-    /// Whether a sweep in this state will never change again.
-    pub fn has_ended(self) -> bool {
-        !matches!(self, Self::Queued | Self::Running | Self::Training)
-    }
-}
-
 impl From<Scheme> for v1::Scheme {
     fn from(scheme: Scheme) -> Self {
         match scheme {
@@ -224,7 +158,7 @@ impl From<&Placement> for v1::Placement {
 }
 
 impl From<InputFile> for v1::InputFile {
-    fn from(InputFile { name, content }: InputFile) -> Self {
+    fn from(InputFile { name, content, .. }: InputFile) -> Self {
         Self { name, content }
     }
 }
@@ -260,22 +194,11 @@ impl From<v1::Scenario> for Scenario {
     }
 }
 
-impl v1::Scenario {
-    /// The parameters as `key=value` words, with files by name.
-    pub fn words(&self) -> String {
-        let files = self.files.iter().map(|(key, file)| (key, &file.name));
-        let all = self.settings.iter().chain(files);
-        Vec::from_iter(all.map(|(key, value)| format!("{key}={value}"))).join(" ")
-    }
-}
-
-impl v1::Trial {
-    /// The names of its workers' processors, each once.
-    pub fn cpus(&self) -> String {
-        let mut names: Vec<&str> = self.hardware.iter().map(|h| h.cpu.as_str()).collect();
-        names.dedup();
-        names.join(" | ")
-    }
+/// The scenario with its files by name only.
+pub fn without_content(scenario: &Scenario) -> v1::Scenario {
+    let mut message = v1::Scenario::from(scenario.clone());
+    (message.files.values_mut()).for_each(|file| file.content = Vec::new());
+    message
 }
 
 impl From<&Layout> for v1::Layout {

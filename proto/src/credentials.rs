@@ -63,7 +63,7 @@ impl Role {
     }
 
     /// The name in its certificate. It is the same on every host, and never looked up.
-    fn dns_name(self) -> String {
+    pub fn dns_name(self) -> String {
         format!("{}.warpwise.invalid", self.name())
     }
 
@@ -159,7 +159,7 @@ impl Credentials {
     }
 
     /// The role that it gives its holder.
-    pub fn role(&self) -> Role {
+    pub(crate) fn role(&self) -> Role {
         self.role
     }
 

@@ -11,6 +11,7 @@ mod machine;
 mod security;
 mod tape;
 pub mod transport;
+mod words;
 
 pub use client::Client;
 pub use credentials::{Credentials, CredentialsError, Role};

@@ -63,7 +63,9 @@ impl Security {
         }
     }
 
-    /// Like [`transport::dial`]. With credentials the daemon must prove that it is a `peer`.
+    /// Connects to the daemon at `address` and checks that it serves the gRPC service `service`.
+    /// Fails within seconds, naming the daemon as `who`. With credentials it must prove that it is
+    /// a `peer`.
     pub async fn dial(
         &self,
         peer: Role,
@@ -75,7 +77,7 @@ impl Security {
             Self::Loopback | Self::Insecure => None,
             Self::Tls(credentials) => Some(credentials.client_tls(peer)),
         };
-        transport::dial_over(tls, who, address, service).await
+        transport::dial(tls, who, address, service).await
     }
 
     /// The check of [`Self::only`], on the extensions of a plain HTTP request.

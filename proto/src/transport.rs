@@ -78,7 +78,9 @@ pub enum ConnectError {
 #[non_exhaustive]
 pub enum ListenError {
     /// The address is malformed. This is bad input.
-    #[error("`{0}` is not an address to listen on; write HOST:PORT, such as 127.0.0.1:7070")]
+    #[error(
+        "`{0}` is not an address to listen on; write HOST:PORT, where the host 127.0.0.1 keeps it to this machine"
+    )]
     Address(String),
     /// The system refused the address.
     #[error("cannot listen on {address}: {cause}; choose another address")]
@@ -124,13 +126,7 @@ pub fn parse_address(address: &str) -> Result<Uri, ConnectError> {
         .ok_or_else(|| ConnectError::Address(address.to_owned()))
 }
 
-/// Connects to the daemon at `address` and checks that it serves the gRPC service `service`.
-/// Fails within seconds, naming the daemon as `role`. The connection is plain text.
-pub async fn dial(role: &str, address: &str, service: &str) -> Result<Channel, ConnectError> {
-    dial_over(None, role, address, service).await
-}
-
-pub(crate) async fn dial_over(
+pub(crate) async fn dial(
     tls: Option<ClientTlsConfig>,
     role: &str,
     address: &str,
@@ -179,6 +175,10 @@ pub(crate) async fn dial_over(
             Ok(_) => return Ok(channel),
             Err(status) if matches!(status.code(), Code::NotFound | Code::Unimplemented) => {
                 "something else answers there; check the address".to_owned()
+            }
+            // What the decoder makes of HTML.
+            Err(status) if status.message().contains("compression flag") => {
+                "a web page answers there; give the gRPC address, and not that of --http".to_owned()
             }
             Err(status) => format!("no gRPC answer ({}); {hint}", cause(&status)),
         };
@@ -230,7 +230,7 @@ pub(crate) async fn bind(
     Ok((incoming, bound))
 }
 
-/// A server whose flow control matches that of [`dial`].
+/// A server whose flow control matches that of [`Security::dial`](crate::Security::dial).
 pub(crate) fn server() -> Server {
     Server::builder()
         .initial_stream_window_size(STREAM_WINDOW)

@@ -1,13 +1,10 @@
 //! Why a command ends early, and the exit status that says so.
 
 use std::fmt::Display;
-use std::process::ExitCode;
 
 use tonic::{Code, Status};
 use warpwise_kernel::{InputError, RunError};
-use warpwise_proto::{ConnectError, CredentialsError, transport};
-
-use super::output::note;
+use warpwise_proto::{ConnectError, CredentialsError, ListenError, transport};
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -35,6 +32,14 @@ impl Error {
         }
     }
 
+    /// A daemon's failure to listen on the address of `flag`.
+    pub fn listening(flag: &str, error: &ListenError) -> Self {
+        match error {
+            ListenError::Role { .. } => Self::Input(error.to_string()),
+            _ => Self::new(error.is_bad_input(), format_args!("{flag}: {error}")),
+        }
+    }
+
     /// Says where bad input came from.
     pub fn at(self, place: impl Display) -> Self {
         match self {
@@ -43,15 +48,13 @@ impl Error {
         }
     }
 
-    /// Tells the user, and gives the exit status.
-    pub fn report(self) -> ExitCode {
-        let status = match self {
-            Self::ReaderGone => return ExitCode::SUCCESS,
+    /// The exit status.
+    pub fn status(&self) -> u8 {
+        match self {
+            Self::ReaderGone => 0,
             Self::Failed(_) | Self::Interrupted => 1,
             Self::Input(_) => 2,
-        };
-        note(format_args!("error: {self}"));
-        status.into()
+        }
     }
 }
 
@@ -100,7 +103,10 @@ impl From<Status> for Error {
 
 impl From<warpwise_coordinator::Error> for Error {
     fn from(error: warpwise_coordinator::Error) -> Self {
-        Self::new(error.is_bad_input(), error)
+        match error {
+            warpwise_coordinator::Error::Listen(error) => Self::listening("--listen", &error),
+            _ => Self::new(error.is_bad_input(), error),
+        }
     }
 }
 
@@ -115,6 +121,9 @@ impl From<warpwise_dbn::Error> for Error {
 
 impl From<warpwise_worker::Error> for Error {
     fn from(error: warpwise_worker::Error) -> Self {
-        Self::new(error.is_bad_input(), error)
+        match error {
+            warpwise_worker::Error::Listen(error) => Self::listening("--listen", &error),
+            _ => Self::new(error.is_bad_input(), error),
+        }
     }
 }

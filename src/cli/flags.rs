@@ -9,6 +9,7 @@ use warpwise_proto::v1::{self, RunRequest, Scheme};
 
 use super::error::Error;
 use super::files::{read_input, scenario::Draft};
+use super::output::note;
 use super::session::Session;
 use super::values;
 
@@ -148,10 +149,14 @@ pub struct RunFlags {
 impl RunFlags {
     /// Whether any flag is given that matters only to a parallel scheme.
     pub fn tune_parallelism(&self) -> bool {
-        self.nrisk.or(self.nopt).or(self.ngvt).is_some()
+        self.tune_flow()
             || self.layout.placement.is_some()
             || self.layout.link_delay_s > 0.0
             || self.scheme.is_some_and(|scheme| scheme != Scheme::Seq)
+    }
+
+    fn tune_flow(&self) -> bool {
+        self.nrisk.or(self.nopt).or(self.ngvt).is_some()
     }
 
     /// `request` with the given flags in place of what it had.
@@ -178,10 +183,17 @@ impl RunFlags {
             _ if parallel => Scheme::Tw,
             _ => Scheme::Seq,
         };
+        let scheme = self.scheme.unwrap_or(scheme);
+        if self.tune_flow() && !matches!(scheme, Scheme::Btw | Scheme::Auto) {
+            let scheme = scheme.name();
+            note(format_args!(
+                "warning: --nrisk, --nopt and --ngvt have no effect under {scheme}; they are for --scheme btw"
+            ));
+        }
         let checkpoint_every_s = self.checkpoint_every.or(request.checkpoint_every_s);
         Ok(RunRequest {
             configuration: Some(v1::Configuration {
-                scheme: self.scheme.unwrap_or(scheme).into(),
+                scheme: scheme.into(),
                 layout: Some(layout),
                 flow: Some(v1::Flow {
                     nrisk: self.nrisk.or(flow.nrisk),

@@ -1,7 +1,11 @@
-//! The examples under each command's `--help`, and the shell completions.
+//! The examples under each command's `--help`, advice on unknown arguments, and the shell completions.
 
-use clap::{Command, CommandFactory};
+use clap::builder::PossibleValuesParser;
+use clap::error::{ContextKind, ContextValue, ErrorKind};
+use clap::{Arg, Command, CommandFactory};
 use clap_complete::Shell;
+use warpwise_dbn::{Activation, Method, Rule, Visible};
+use warpwise_kernel::{Catalog, Scheme};
 
 use super::Cli;
 
@@ -69,8 +73,52 @@ fn with_examples(command: Command, above: &str) -> Command {
         .mut_subcommands(|below| with_examples(below, &path))
 }
 
+/// Tells the shell the words that the commands' own parsers take.
+fn with_words(command: Command, models: &[&'static str]) -> Command {
+    let is_models = command.get_name() == "models";
+    let offer = |arg: Arg| {
+        let words: Vec<&'static str> = match arg.get_id().as_str() {
+            "scheme" => Scheme::ALL
+                .iter()
+                .map(|scheme| scheme.name())
+                .chain(["auto"])
+                .collect(),
+            "placement" => vec!["block", "scatter", "model", "profile"],
+            "rule" => Rule::NAMED.map(|(name, _)| name).into(),
+            "activation" => Activation::NAMED.map(|(name, _)| name).into(),
+            "method" => Method::NAMED.map(|(name, _)| name).into(),
+            "visible" => Visible::NAMED.map(|(name, _)| name).into(),
+            "task" => vec!["classes", "values"],
+            "subject" => models.into(),
+            "name" if is_models => models.into(),
+            _ => Vec::new(),
+        };
+        if words.is_empty() {
+            arg
+        } else {
+            arg.value_parser(PossibleValuesParser::new(words))
+        }
+    };
+    command
+        .mut_args(offer)
+        .mut_subcommands(|below| with_words(below, models))
+}
+
+/// Swaps clap's advice on `--` for what an unknown argument most likely means here.
+pub fn advise(mut error: clap::Error) -> clap::Error {
+    if error.kind() != ErrorKind::UnknownArgument {
+        return error;
+    }
+    let usage = error.get(ContextKind::Usage).map(ToString::to_string);
+    if usage.is_some_and(|usage| usage.contains("SCENARIO.toml")) {
+        let tip = "a model's parameter is given as --set KEY=VALUE".into();
+        error.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip]));
+    }
+    error
+}
+
 /// The script for `shell`, for this program under the name that it was called by.
-pub fn completions(shell: Shell) -> String {
+pub fn completions(shell: Shell, catalog: &Catalog) -> String {
     let called = std::env::args_os()
         .next()
         .map(std::path::PathBuf::from)
@@ -85,7 +133,10 @@ pub fn completions(shell: Shell) -> String {
         .filter(is_plain)
         .unwrap_or("warpwise");
     let mut script = Vec::new();
-    clap_complete::generate(shell, &mut Cli::command(), name, &mut script);
+    // Bash offers files when no word fits. The other shells would offer models alone.
+    let models: Vec<_> = catalog.names().filter(|_| shell == Shell::Bash).collect();
+    let mut command = with_words(Cli::command(), &models);
+    clap_complete::generate(shell, &mut command, name, &mut script);
     String::from_utf8_lossy(&script).into_owned()
 }
 

@@ -56,7 +56,16 @@ impl Job {
     pub fn carry_out(self, session: &Session, mut keeper: Keeper) -> Result<(), Error> {
         let scenario = Scenario::from(self.request.scenario.clone().unwrap_or_default());
         let link_delay_s = self.request.link_delay_s;
+        let header = self
+            .request
+            .records
+            .then(|| self.simulation.records_header().len() as u64);
+        let could_save = self.request.send_checkpoints;
         let finished = self.run(session, &mut keeper);
+        if finished.is_ok() && header == Some(keeper.records_length()) {
+            note("warning: the run emitted no records");
+        }
+        let was_interrupted = matches!(finished, Err(Error::Interrupted));
         let error = match finished.and_then(|finished| keeper.finish().map(|()| finished)) {
             Ok(finished) => return finished.print(session.format, &scenario, link_delay_s),
             Err(Error::ReaderGone) => return keeper.finish(),
@@ -68,6 +77,8 @@ impl Job {
                 "to go on from the last checkpoint: {}",
                 resume_command(session, &folder)
             ));
+        } else if was_interrupted && could_save {
+            note("it had saved no checkpoint yet; --checkpoint-every says how often it does");
         }
         Err(error)
     }

@@ -1,7 +1,6 @@
 //! The log on stderr: its flags, and its two formats.
 
 use std::io;
-use std::process::ExitCode;
 
 use clap::ValueEnum;
 use tracing::level_filters::LevelFilter;
@@ -11,6 +10,7 @@ use tracing_subscriber::util::SubscriberInitExt;
 use tracing_subscriber::{Layer, fmt, registry};
 
 use super::error::Error;
+use super::output::note;
 
 /// Libraries that see what goes over the wire, and describe it frame by frame if allowed to.
 const TRANSPORT: [&str; 6] = ["axum", "h2", "hyper", "rustls", "tonic", "tower"];
@@ -84,17 +84,12 @@ impl Logging {
     }
 
     /// Tells the user why the command ended, as a line of the log if that is JSON.
-    pub fn report(self, error: Error) -> ExitCode {
+    pub fn report(self, error: &Error) {
         let logged = self.log_format == LogFormat::Json && tracing::enabled!(tracing::Level::ERROR);
-        if !logged || matches!(error, Error::ReaderGone) {
-            return error.report();
+        match error {
+            Error::ReaderGone => {}
+            _ if logged => tracing::error!(%error, status = error.status(), "the command failed"),
+            _ => note(format_args!("error: {error}")),
         }
-        let status = if matches!(error, Error::Input(_)) {
-            2u8
-        } else {
-            1
-        };
-        tracing::error!(%error, status, "the command failed");
-        status.into()
     }
 }

@@ -105,8 +105,9 @@ struct Cli {
 /// running the same executable again. It takes over the process's crash signals, so that a model
 /// that aborts fails its run with a named cause.
 pub fn main(catalog: Catalog) -> ExitCode {
-    let cli =
-        Cli::from_arg_matches(&help::command().get_matches()).unwrap_or_else(|error| error.exit());
+    let matches = help::command().try_get_matches().map_err(help::advise);
+    let cli = matches.and_then(|matches| Cli::from_arg_matches(&matches));
+    let cli = cli.unwrap_or_else(|error| error.exit());
     cli.logging.start_if_asked();
     host::contain_crashes();
     let limit = cli.handler_timeout.unwrap_or(DEFAULT_HANDLER_TIMEOUT_S);
@@ -125,10 +126,10 @@ pub fn main(catalog: Catalog) -> ExitCode {
         no_corpus: cli.no_corpus,
     };
     let result = cli.command.run(&session);
-    let status = result.map_or_else(|error| cli.logging.report(error), |()| ExitCode::SUCCESS);
+    let result = result.inspect_err(|error| cli.logging.report(error));
+    let status = result.map_or_else(|error| error.status(), |()| 0);
     if host::has_strays() {
-        let code = (0..=u8::MAX).find(|&code| ExitCode::from(code) == status);
-        signal_hook::low_level::exit(code.map_or(1, i32::from));
+        signal_hook::low_level::exit(status.into());
     }
-    status
+    status.into()
 }

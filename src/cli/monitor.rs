@@ -9,7 +9,7 @@ use tonic::Status;
 use tonic::service::Routes;
 use tonic::transport::server::TcpIncoming;
 use warpwise_proto::transport::Serving;
-use warpwise_proto::{ListenError, Role, Security};
+use warpwise_proto::{Role, Security};
 
 use warpwise_view::dashboard::guard::guarded;
 
@@ -37,10 +37,7 @@ pub struct Monitor {
 impl Http {
     /// Takes the address for a daemon of the role `me`, so that a bad one fails before it starts.
     pub async fn bind(&self, security: &Security, me: Role) -> Result<Monitor, Error> {
-        let refused = |error: ListenError| match error {
-            ListenError::Role { .. } => Error::Input(error.to_string()),
-            _ => Error::new(error.is_bad_input(), format_args!("--http: {error}")),
-        };
+        let refused = |error| Error::listening("--http", &error);
         let mut bound = None;
         if let Some(address) = &self.http {
             let (incoming, address) = security.listen(me, address).await.map_err(refused)?;
@@ -60,7 +57,11 @@ impl Monitor {
     pub fn url(&self) -> Option<String> {
         let (_, address) = self.bound.as_ref()?;
         Some(match self.security {
-            Security::Tls(_) => format!("https://coordinator.warpwise.invalid:{}/", address.port()),
+            Security::Tls(_) => format!(
+                "https://{}:{}/",
+                Role::Coordinator.dns_name(),
+                address.port()
+            ),
             _ => format!("http://{}/", reachable(*address)),
         })
     }

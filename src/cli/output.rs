@@ -90,6 +90,13 @@ impl Columns {
             Value::Array(items) if items.len() > 8 => {
                 self.field(prefix, format!("{} values (see --json)", items.len()));
             }
+            Value::Number(number)
+                if let Some(real) = number.as_f64().filter(|x| x.fract() != 0.0) =>
+            {
+                // Six digits, with an exponent where JSON would have one.
+                let rounded: f64 = format!("{real:.5e}").parse().unwrap_or(real);
+                self.field(prefix, json!(rounded));
+            }
             other => self.field(prefix, other),
         }
     }

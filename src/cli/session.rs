@@ -14,6 +14,7 @@ use super::error::Error;
 use super::logging::Logging;
 use super::output::{Format, note};
 
+#[derive(Clone)]
 pub struct Session {
     pub catalog: Catalog,
     pub format: Format,

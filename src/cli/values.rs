@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+pub use warpwise_kernel::document::seconds as end;
 use warpwise_kernel::{Layout, Placement, Scheme};
 use warpwise_proto::{convert, v1};
 
@@ -24,17 +25,15 @@ fn up_to(text: &str, most: u32) -> Result<u32, String> {
     count.ok_or_else(|| format!("give a whole number from 1 to {most}"))
 }
 
+/// The N of "one row in N".
+pub fn one_in(text: &str) -> Result<u32, String> {
+    let count = text.parse().ok().filter(|&count| count >= 2);
+    count.ok_or_else(|| "give a whole number from 2 up, such as 5 for a fifth of the rows".into())
+}
+
 pub fn seed(text: &str) -> Result<u64, String> {
     text.parse()
         .map_err(|_| format!("give a whole number from 0 to {}", u64::MAX))
-}
-
-pub fn end(text: &str) -> Result<f64, String> {
-    let seconds = text
-        .parse()
-        .ok()
-        .filter(|s: &f64| s.is_finite() && *s > 0.0);
-    seconds.ok_or_else(|| "give a number of seconds above 0".into())
 }
 
 /// A multiple of the best time, and 0 for none.
@@ -71,8 +70,14 @@ pub fn time_or_off(text: &str) -> Result<f64, String> {
 /// In bytes.
 pub fn memory(text: &str) -> Result<u64, String> {
     let size = text.parse::<bytesize::ByteSize>().ok();
+    // A small number with no unit was not meant as bytes.
+    let least = if text.trim().ends_with(|c: char| c.is_ascii_digit()) {
+        1_000_000
+    } else {
+        1
+    };
     size.map(|size| size.as_u64())
-        .filter(|&bytes| bytes > 0)
+        .filter(|&bytes| bytes >= least)
         .ok_or_else(|| "give a size above 0 with its unit, such as 512MB or 2GiB".into())
 }
 

@@ -17,6 +17,24 @@ fn bad_flags_are_named() {
         ),
         ("run phold --set remote=NaN", &["--set remote", "NaN"]),
         ("run phold --set objects", &["--set", "KEY=VALUE"]),
+        ("run phold --objects 4", &["--set KEY=VALUE"]),
+        ("run phold objects=4", &["--set KEY=VALUE"]),
+        ("run phold --memory 512", &["512MB"]),
+        ("run @/examples/plan.toml", &["`sweep run`"]),
+        ("sweep run @/examples/phold.toml", &["`run`", "[[case]]"]),
+        (
+            "run @/examples/devs/oven.toml --set thermometer.perod=1",
+            &["--set thermometer.perod"],
+        ),
+        (
+            "ann predict @/examples/ann/xor.csv @/examples/devs/controller.safetensors",
+            &["comes first"],
+        ),
+        (
+            "dbn train t.csv --target y --out n --hold-out 0.2",
+            &["a fifth"],
+        ),
+        ("coordinator --listen 7070", &["--listen"]),
         ("run phold --end NaN", &["--end", "above 0"]),
         ("run phold --end 1e30", &["--end"]),
         ("run phold --workers -1", &["--workers", "from 1"]),
@@ -131,4 +149,39 @@ fn an_unreachable_coordinator_is_named() {
 #[test]
 fn a_run_that_needs_more_workers_than_there_are_says_so() {
     Lab::with_cluster(1).fails("run phold --workers 2", 1, &["2 needed, 1 registered"]);
+}
+
+#[test]
+fn a_scenario_is_offered_only_the_keys_of_its_model() {
+    let lab = Lab::new();
+    for (text, fix) in [
+        (
+            "model = 'phold'\ntic = 1",
+            "the keys here are model, end, seed, set, version,",
+        ),
+        (
+            "model = 'devs'\ncomponent.a.type = 'sum'",
+            "did you mean `components`?",
+        ),
+        ("components.a.type = 'sum'", "model = \"devs\""),
+        (
+            "model = 'devs'\n[components]\na.type = 'sum'\ncouplings = []",
+            "move it above",
+        ),
+        ("modle = 'phold'", "did you mean `model`?"),
+    ] {
+        lab.write("s.toml", text);
+        lab.fails("run s.toml", 2, &[fix]);
+    }
+}
+
+#[test]
+fn flow_flags_outside_btw_get_a_warning() {
+    let lab = Lab::new();
+    for (scheme, warns) in [("tw", true), ("btw", false)] {
+        let line = format!("run phold --end 1 --threads 2 --scheme {scheme} --nopt 9");
+        let output = lab.command(&line).output().unwrap();
+        let warned = String::from_utf8_lossy(&output.stderr).contains("no effect");
+        assert_eq!((output.status.success(), warned), (true, warns));
+    }
 }

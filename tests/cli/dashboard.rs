@@ -170,6 +170,11 @@ fn another_site_can_link_to_a_page_and_do_nothing_else() {
             "{request} {headers}"
         );
     }
+    lab.fails(
+        &format!("status --coordinator {}", daemon.http),
+        1,
+        &["a web page"],
+    );
     assert!(page(&daemon, "/").contains("frame-ancestors 'none'"));
 }
 
@@ -183,7 +188,7 @@ fn with_credentials_only_a_client_sees_the_dashboard() {
         &format!("{COORDINATOR} --credentials ours/coordinator"),
     );
     let answer = |identity| over_tls(&lab, &daemon, "coordinator", identity, "/sweeps");
-    assert!(answer(Some("ours/client")).contains("There is no sweep yet"));
+    assert!(answer(Some("ours/client")).contains("--credentials keys/client"));
     for role in ["ours/recommend", "ours/worker"] {
         assert!(
             answer(Some(role)).contains("takes the `client` credential"),
@@ -202,6 +207,8 @@ fn a_report_needs_a_sweep_and_completions_name_the_commands() {
         &["there is no sweep to report on"],
     );
     assert_eq!(lab.files(), ["d"]);
+    let bash = lab.text("completions bash");
+    assert!(bash.contains("seq buckets tw btb btw auto") && bash.contains(" phold "));
     for shell in ["bash", "zsh", "fish"] {
         assert!(
             lab.text(&format!("completions {shell}"))

@@ -227,3 +227,25 @@ fn a_structure_is_drawn_in_the_format_of_its_file() {
         &["draw it as DOT"],
     );
 }
+
+#[test]
+fn a_column_with_a_comma_can_be_ignored_and_a_target_must_survive_32_bits() {
+    let lab = Lab::new();
+    let row = |i: u32| format!("note,{},{}\n", i % 2, 1_700_000_000 + 20 * i);
+    lab.write(
+        "t.csv",
+        format!(
+            "\"Weight, kg\",x,when\n{}",
+            (0..30).map(row).collect::<String>()
+        ),
+    );
+    let train = |target: &str, other: &str| {
+        let mut command = lab.command(&format!(
+            "ann train t.csv --target {target} {other} --epochs 2 --out n"
+        ));
+        command.args(["--ignore", "Weight, kg"]).output().unwrap()
+    };
+    let refusal = String::from_utf8(train("when", "").stderr).unwrap();
+    assert!(refusal.contains("subtract 1700000000"), "{refusal}");
+    assert!(train("when", "--task classes").status.success());
+}

@@ -73,6 +73,33 @@ fn a_run_that_fails_or_is_refused_leaves_the_old_records() {
 }
 
 #[test]
+fn no_output_replaces_a_file_that_its_command_read() {
+    let lab = Lab::new();
+    let files = [
+        (
+            "s.toml",
+            "model = 'radar'\nend = 1\nset.radars_file = 'r.csv'",
+        ),
+        ("r.csv", "name,lat,lon,alt_m,range_m,scan_s\nr,0,0,0,9,1"),
+        ("p.csv", "object,node\n0,0"),
+        ("plan.toml", "[[case]]\nmodel = 'phold'\nthreads = 2"),
+    ];
+    files.iter().for_each(|(name, text)| lab.write(name, text));
+    symlink("r.csv", lab.path("link.csv")).unwrap();
+    for line in [
+        "run s.toml --records s.toml",
+        "run s.toml --records link.csv",
+        "run phold --set objects=1 --placement p.csv --records ./p.csv",
+        "sweep next --from plan.toml --out plan.toml",
+    ] {
+        lab.fails(line, 2, &["already uses"]);
+    }
+    files
+        .iter()
+        .for_each(|(name, text)| assert_eq!(lab.read(name), *text));
+}
+
+#[test]
 fn records_go_through_a_symbolic_link() {
     let lab = Lab::new();
     lab.write("real.csv", "old");

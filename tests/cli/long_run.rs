@@ -82,6 +82,10 @@ impl LongRun {
         found.unwrap_or_else(|| panic!("the run did not say `{words}`"))
     }
 
+    pub fn exit_status(&mut self) -> Option<i32> {
+        self.process.0.wait().unwrap().code()
+    }
+
     /// Waits for the end of a run that must succeed.
     pub fn outcome(mut self) -> Value {
         self.stderr.for_each(|line| println!("{}", line.unwrap()));

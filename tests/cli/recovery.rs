@@ -84,7 +84,7 @@ fn a_run_whose_coordinator_stays_away_says_how_to_resume_it() {
     daemons.coordinator = None;
     let advice = run.says("to go on from the last checkpoint");
     run.says("error: lost the coordinator");
-    assert_eq!(run.process.0.wait().unwrap().code(), Some(1));
+    assert_eq!(run.exit_status(), Some(1));
 
     daemons.workers[0] = None;
     daemons.start_coordinator();

@@ -1,8 +1,8 @@
 //! Sweeps outlive their coordinator, their client and a worker's freeze.
 
 use std::collections::BTreeSet;
-use std::io::{BufRead, BufReader, Lines};
-use std::process::{ChildStderr, Stdio};
+use std::io::{BufRead, BufReader};
+use std::process::Stdio;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
@@ -10,6 +10,7 @@ use serde_json::Value;
 use tokio::net::TcpSocket;
 
 use crate::lab::{Lab, Process, count, signal};
+use crate::long_run::LongRun;
 
 /// Against hangs only.
 const DEADLINE: Duration = Duration::from_secs(120);
@@ -87,41 +88,18 @@ impl Cluster {
     }
 }
 
-/// A command that follows a sweep.
-struct Watcher {
-    process: Process,
-    stderr: Lines<BufReader<ChildStderr>>,
-}
-
-impl Watcher {
-    fn start(lab: &Lab, line: &str) -> Self {
-        let mut process = Process(lab.command(line).spawn().unwrap());
-        let stderr = BufReader::new(process.0.stderr.take().unwrap()).lines();
-        let mut watcher = Self { process, stderr };
-        watcher.says(" trials");
-        watcher
-    }
-
-    #[track_caller]
-    fn says(&mut self, words: &str) {
-        let mut lines = self.stderr.by_ref().map(Result::unwrap);
-        let found = lines.any(|line| {
-            println!("{line}");
-            line.contains(words)
-        });
-        assert!(found, "it never said `{words}`");
-    }
-
-    fn exit_status(&mut self) -> Option<i32> {
-        self.process.0.wait().unwrap().code()
-    }
+/// Starts a command that follows a sweep, and waits until it does.
+fn watch(lab: &Lab, line: &str) -> LongRun {
+    let mut watcher = LongRun::spawn(lab, line);
+    watcher.says(" trials");
+    watcher
 }
 
 #[test]
 fn a_sweep_and_its_watcher_go_on_through_kills_in_trials_and_in_training() {
     let mut cluster = Cluster::new(&slow(4, "5ms"));
     cluster.restart(0);
-    let mut watcher = Watcher::start(&cluster.lab, &cluster.line("sweep run plan.toml --json"));
+    let mut watcher = watch(&cluster.lab, &cluster.line("sweep run plan.toml --json"));
     watcher.says("waiting for 2 workers (0 registered)");
     for _ in 0..3 {
         cluster.restart(1);
@@ -159,7 +137,7 @@ fn a_sweep_and_its_watcher_go_on_through_kills_in_trials_and_in_training() {
 fn a_trial_that_outlasts_a_freeze_is_timed_again() {
     let mut cluster = Cluster::new(&slow(1, "20ms"));
     cluster.restart(2);
-    let mut watcher = Watcher::start(&cluster.lab, &cluster.line("sweep run plan.toml"));
+    let mut watcher = watch(&cluster.lab, &cluster.line("sweep run plan.toml"));
     cluster.until(|sweep| count(sweep, "trials_done") > 0);
     let worker = cluster.daemons[2].0.id();
     signal("STOP", worker);
@@ -174,7 +152,7 @@ fn a_watcher_gives_up_on_a_coordinator_that_stays_away_and_says_how_to_go_on() {
     let mut cluster = Cluster::new(ENDLESS);
     cluster.restart(0);
     let line = cluster.line("sweep run plan.toml --reconnect-timeout 1s");
-    let mut watcher = Watcher::start(&cluster.lab, &line);
+    let mut watcher = watch(&cluster.lab, &line);
     cluster.daemons.clear();
     watcher.says("did not return within 1s; sweep 1 goes on when it does");
     assert_eq!(watcher.exit_status(), Some(1));
@@ -187,7 +165,7 @@ fn an_interrupt_leaves_a_coordinators_sweep_running_and_says_so() {
     let mut cluster = Cluster::new(ENDLESS);
     cluster.restart(0);
     for words in ["sweep run plan.toml", "sweep watch 1"] {
-        let mut watcher = Watcher::start(&cluster.lab, &cluster.line(words));
+        let mut watcher = watch(&cluster.lab, &cluster.line(words));
         watcher.says("waiting for 1 worker");
         signal("INT", watcher.process.0.id());
         watcher.says("sweep 1 goes on; `warpwise sweep watch 1` follows it");
@@ -200,14 +178,14 @@ fn an_interrupt_leaves_a_coordinators_sweep_running_and_says_so() {
 fn a_local_sweep_is_cancelled_by_an_interrupt_or_the_death_of_its_command() {
     let lab = Lab::new();
     lab.write("plan.toml", ENDLESS);
-    let mut watcher = Watcher::start(&lab, "sweep run plan.toml");
+    let mut watcher = watch(&lab, "sweep run plan.toml");
     lab.fails("sweep cancel 1", 1, &["another command"]);
     assert_ne!(lab.json("sweep show 1")["state"], "cancelled");
     signal("INT", watcher.process.0.id());
     watcher.says("sweep 1 was cancelled");
     assert_eq!(watcher.exit_status(), Some(1));
 
-    drop(Watcher::start(&lab, "sweep run plan.toml"));
+    drop(watch(&lab, "sweep run plan.toml"));
     for id in [1, 2] {
         assert_eq!(lab.json(&format!("sweep show {id}"))["state"], "cancelled");
     }

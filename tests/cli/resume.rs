@@ -86,7 +86,8 @@ fn a_run_that_cannot_go_on_says_why_and_loses_nothing() {
         &["no `placement` of its own"],
     );
     lab.fails("run phold --checkpoint-dir saved", 2, &["another run"]);
-    answer.check(&lab, &lab.json("resume saved"));
+    let file = files(&lab, "saved", "checkpoint").pop().unwrap();
+    answer.check(&lab, &lab.json(&format!("resume {}", file.display())));
 }
 
 #[test]
@@ -101,10 +102,11 @@ fn an_interrupted_run_in_one_process_is_listed_until_it_is_finished() {
     signal("INT", run.process.0.id());
     signal("CONT", run.process.0.id());
     run.says("the run was cancelled");
-    run.process.0.wait().unwrap();
+    assert_eq!(run.exit_status(), Some(1));
 
     assert_eq!(lab.json("resume")["runs"][0]["folder"], folder);
-    let outcome = lab.json(&format!("resume {folder} --threads 2"));
+    let name = folder.rsplit('/').next().unwrap();
+    let outcome = lab.json(&format!("resume {name} --threads 2"));
     assert_eq!(outcome["scheme"], "tw");
     assert_eq!(outcome["digest"], lab.json(line)["digest"]);
     assert!(!fs::exists(folder).unwrap());

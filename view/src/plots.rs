@@ -75,9 +75,7 @@ pub fn comparison(contestants: &[Contestant]) -> Vec<Lines> {
 /// Each scheme's speedup on each layout, against the most that the layout and the model allow.
 pub(crate) fn speedups(cases: &[CaseReport]) -> Bars {
     let bar = |timing: &Timing| match timing.speedup {
-        Some(speedup) if 2 * timing.trials_censored > timing.trials_done => {
-            Some((speedup, format!("< {speedup:.2}")))
-        }
+        Some(speedup) if timing.is_cut_off() => Some((speedup, format!("< {speedup:.2}"))),
         Some(speedup) => Some((speedup, format!("{speedup:.2}"))),
         None => (timing.trials_failed > 0).then(|| (0.0, "failed".into())),
     };

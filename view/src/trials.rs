@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use serde_json::{Map, Value, json};
-use warpwise_advisor::{Features, TABLE_FORMAT};
+use warpwise_advisor::{Features, TABLE_FORMAT, feature_columns};
 use warpwise_kernel::input::csv_cell;
 use warpwise_proto::v1::{Sweep, Trial};
 
@@ -27,11 +27,10 @@ impl TrialsCsv {
 
     /// The first line.
     pub fn header(&self) -> String {
-        let features = Features::names().map(|name| format!("feature_{name}"));
         row(&Trial::default(), &self.names)
             .into_iter()
             .map(|(name, _)| name)
-            .chain(features)
+            .chain(feature_columns())
             .collect::<Vec<_>>()
             .join(",")
             + "\n"

@@ -38,11 +38,13 @@ pub fn abbreviated(count: f64) -> String {
     }
 }
 
-pub(crate) fn percent(share: f64) -> String {
+/// A share, such as `12.5 %`.
+pub fn percent(share: f64) -> String {
     format!("{:.1} %", 100.0 * share)
 }
 
-pub(crate) fn seconds(seconds: f64) -> String {
+/// A time in the unit that suits it.
+pub fn seconds(seconds: f64) -> String {
     match seconds {
         ..1e-3 => format!("{:.0} µs", seconds * 1e6),
         ..1.0 => format!("{:.1} ms", seconds * 1e3),

@@ -114,6 +114,7 @@ impl Membership for Service {
                 () = stopping.cancelled() => false,
                 () = registration.closed() => false,
                 () = silence => true,
+                () = member.dropped.cancelled() => true,
             };
             membership.leave(member.id).await;
             tracing::info!(name, "worker left");

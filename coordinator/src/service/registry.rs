@@ -34,7 +34,7 @@ impl Registry for Service {
     }
 
     async fn train_network(&self, request: Request<TrainNetworkRequest>) -> Reply<Network> {
-        let seed = request.into_inner().seed;
+        let seed = request.into_inner().seed.unwrap_or(1);
         let (network, _) = self.lab.trainer.train(seed, None).await?;
         Ok(Response::new(network))
     }

@@ -61,9 +61,8 @@ impl Runs for Service {
         let layout = layout.resolve(&request.placement_table, simulation.default_placement())?;
         let team = self.lab.membership.team(layout.workers as usize).await?;
 
-        let _untimed = self.lab.floor.share().await;
-        let cluster = advice::cluster(&team, link_delay).await?;
-        let study = Study::of(simulation).await?;
+        let cluster = self.lab.cluster(&team, link_delay).await?;
+        let study = Study::of(simulation, self.lab.floor.share().await).await?;
         let features = study.features(&cluster, &layout).await?;
         // One node has no speedup to explain, so the question becomes what more threads would meet.
         let mut parallel = layout.clone();

@@ -75,6 +75,14 @@ impl Leaders {
         }
     }
 
+    /// Notes a trial from before a restart. How long its objects took to make was not stored, so
+    /// the allowance for that is generous.
+    pub(super) fn note_stored(&self, place: Option<usize>, wall_s: f64) {
+        const OVERHEAD_S: f64 = 5.0;
+        let waited = Duration::try_from_secs_f64(wall_s + OVERHEAD_S);
+        self.note(place, wall_s, waited.unwrap_or_default());
+    }
+
     /// `None` for `seq`, and where the plan has no cutoff.
     pub(super) fn limit(&self, place: Option<usize>) -> Option<Limit> {
         let times = self.times();

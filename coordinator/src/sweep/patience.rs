@@ -128,7 +128,7 @@ impl<'a> Patience<'a> {
         if self.faults == 0 {
             return self.lab.membership.list().await;
         }
-        let mut roster = self.lab.membership.roll_call().await?;
+        let mut roster = self.lab.membership.roll_call(|_| true).await?;
         let turn = (self.faults - 1) as usize % roster.len().max(1);
         roster.rotate_left(turn);
         Ok(roster)

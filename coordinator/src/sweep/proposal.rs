@@ -57,8 +57,8 @@ pub(crate) async fn propose(lab: &Lab, request: ProposeRequest) -> Result<Propos
             let team = lab.membership.team(case.layout.workers as usize).await?;
             clusters.push(lab.cluster(&team, case.link_delay).await?);
         }
-        let _untimed = lab.floor.share().await;
-        let study = async { Study::of(lab.load(scenario.clone()).await?).await };
+        let untimed = lab.floor.share().await;
+        let study = async { Study::of(lab.load(scenario.clone()).await?, untimed).await };
         // A scenario that fails here would only fail its trials.
         let Ok(study) = study.await.map_err(|status| failure = Some(status)) else {
             continue;
@@ -67,7 +67,11 @@ pub(crate) async fn propose(lab: &Lab, request: ProposeRequest) -> Result<Propos
         for (case, cluster) in layouts.iter().zip(clusters) {
             let site = (&case.layout, case.link_delay);
             if let Entry::Vacant(unmeasured) = measured.entry(site) {
-                unmeasured.insert(study.features(&cluster, &case.layout).await?);
+                let features = study.features(&cluster, &case.layout).await;
+                let Ok(features) = features.map_err(|status| failure = Some(status)) else {
+                    continue;
+                };
+                unmeasured.insert(features);
             }
             questions.push((measured[&site].clone(), case.flow));
             cases.push((scenario, case));
@@ -147,8 +151,7 @@ async fn known(lab: &Lab, flows: &[Flow], sample: usize, seed: u64) -> Result<Po
     let mut scenarios: BTreeMap<_, _> = own.into_iter().take(share).collect();
     scenarios.extend(bundled.into_iter().take(sample - scenarios.len()));
 
-    lab.membership.team(1).await?;
-    let team = lab.membership.list().await?;
+    let team = lab.membership.team_or_all(None).await?;
     let cluster = lab.cluster(&team, Duration::ZERO).await?;
     let layouts = cluster.layouts(&Fixed::default()).map_err(advice::status)?;
     let cases = layouts.iter().flat_map(|layout| {

@@ -133,7 +133,7 @@ impl Track {
         let scenario = self.subject.scenario.clone().seed(seed);
         let leaders = Leaders::new(self.cutoff);
         for &(_, place, wall_s) in self.times.iter().filter(|time| time.0 == repeat) {
-            leaders.note(place, wall_s, Duration::ZERO);
+            leaders.note_stored(place, wall_s);
         }
         let round = Arc::new(Round {
             leaders,
@@ -143,7 +143,8 @@ impl Track {
                 sweep_id: job.id,
                 scenario_index: self.index as u32,
                 repeat,
-                scenario: Some(without_content(&scenario)),
+                // The content of the files is stored once, with the sweep's plan.
+                scenario: Some(convert::without_content(&scenario)),
                 version: VERSION.to_owned(),
                 ..Trial::default()
             },
@@ -289,7 +290,7 @@ impl Round {
                 Ok(None) => trial.censored_s = limit.map(|limit| limit.wall_s),
                 Err(status) if convert::is_loss(&status) => {
                     // The other workers get a moment to end their shares.
-                    lab.membership.roll_call().await?;
+                    lab.membership.roll_call(|_| true).await?;
                     drop(alone);
                     patience.bear(status).await?;
                     continue;
@@ -321,7 +322,9 @@ async fn undisturbed(
         |member: &Member| convert::lost(format!("worker `{}` did not answer", member.info.name));
     let silence = async {
         loop {
-            let present = lab.membership.roll_call().await?;
+            // Other workers may be timing trials of their own, and are left in peace.
+            let is_ours = |member: &Member| order.team.iter().any(|ours| ours.id == member.id);
+            let present = lab.membership.roll_call(is_ours).await?;
             let absent = |member: &&Arc<Member>| present.iter().all(|other| other.id != member.id);
             if let Some(member) = order.team.iter().find(absent) {
                 return Err(silent(member));
@@ -355,14 +358,4 @@ async fn undisturbed(
 fn digest(trial: &Trial) -> Digest {
     let outcome = trial.outcome.as_ref().ok_or_else(|| trial.error.clone())?;
     Ok(outcome.digest.clone())
-}
-
-/// The content of the files is stored once, with the sweep's plan.
-fn without_content(scenario: &Scenario) -> v1::Scenario {
-    let mut message = v1::Scenario::from(scenario.clone());
-    message
-        .files
-        .values_mut()
-        .for_each(|file| file.content = Vec::new());
-    message
 }

@@ -84,8 +84,8 @@ impl Survey {
         sites: Vec<Site>,
     ) -> Result<Self, Status> {
         let floor = &job.lab.floor;
-        let _quiet = floor.claim(Work::Survey, floor.home()).await;
-        let study = Study::of(simulation).await?;
+        let quiet = floor.claim(Work::Survey, floor.home()).await;
+        let study = Study::of(simulation, quiet).await?;
         let mut measured = Vec::new();
         for site in sites {
             let features = study.features(&site.cluster, &site.case.layout).await?;

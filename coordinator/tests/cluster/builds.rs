@@ -2,11 +2,10 @@
 
 use tonic::Code;
 use warpwise_kernel::{Catalog, Context, InputError, Model, Params, Scenario, Scheme};
-use warpwise_proto::v1::{Grid, Plan, SweepId};
+use warpwise_proto::v1::{Grid, Plan, ReplicateRequest, SweepId, run_event::Event};
 use warpwise_worker::Worker;
 
 use crate::rig::{Rig, assert_refused, request};
-use crate::ring::Ring;
 use crate::sweep_rig::sweep_until;
 
 /// Another model under the ring's name.
@@ -69,13 +68,62 @@ async fn a_worker_with_another_build_or_none_is_refused_by_name_before_the_run()
     }
 }
 
+/// With two workers, of which the first has another build of the ring.
+async fn half_stale() -> Rig {
+    let mut rig = Rig::new(0).await;
+    let stale = warpwise_models::catalog().with::<Edited>();
+    rig.workers
+        .push(Worker::start(stale, rig.options()).await.unwrap());
+    rig.add(rig.options()).await;
+    rig
+}
+
+#[tokio::test]
+async fn replications_go_round_a_worker_with_another_build() {
+    let rig = half_stale().await;
+    let request = ReplicateRequest {
+        scenario: Some(Scenario::new("ring").into()),
+        replications: 6,
+        ..ReplicateRequest::default()
+    };
+    let mut stream = rig
+        .client
+        .runs()
+        .replicate(request)
+        .await
+        .unwrap()
+        .into_inner();
+    let mut workers = Vec::new();
+    while let Some(replication) = stream.message().await.unwrap() {
+        workers.push(replication.worker);
+    }
+    assert_eq!(workers, [rig.workers[1].name(); 6]);
+}
+
+#[tokio::test]
+async fn a_worker_with_another_build_does_not_end_the_wait_for_a_sound_one() {
+    let mut rig = Rig::new(1).await;
+    let mut endless = request(&Scenario::new("ring").end(1e9), Scheme::Tw, 1, 1);
+    (endless.records, endless.patience_s) = (false, Some(120.0));
+    let mut events = rig.client.runs().run(endless).await.unwrap().into_inner();
+    events.message().await.unwrap();
+    let stale = warpwise_models::catalog().with::<Edited>();
+    let _stale = Worker::start(stale, rig.options()).await.unwrap();
+    rig.workers.remove(0).shutdown().await;
+
+    let mut next_team = async || loop {
+        if let Some(Event::Recovering(next)) = events.message().await.unwrap().unwrap().event {
+            return next.workers;
+        }
+    };
+    while !next_team().await.is_empty() {}
+    rig.add(rig.options()).await;
+    assert_eq!(next_team().await, [rig.workers[0].name()]);
+}
+
 #[tokio::test]
 async fn a_sweep_goes_round_a_worker_with_another_build() {
-    let rig = Rig::new(0).await;
-    let stale = warpwise_models::catalog().with::<Edited>();
-    let sound = warpwise_models::catalog().with::<Ring>();
-    let _stale = Worker::start(stale, rig.options()).await.unwrap();
-    let _sound = Worker::start(sound, rig.options()).await.unwrap();
+    let rig = half_stale().await;
     let grid = Grid {
         model: "ring".to_owned(),
         end: vec![5.0],

@@ -6,19 +6,9 @@ use warpwise_proto::v1::{
 };
 
 use crate::{
-    proxy::Proxy,
+    proxy::proxied,
     rig::{Ran, Rig, assert_refused, finish, plan, request},
 };
-
-/// Two workers, the first behind a proxy. The second opens their link.
-async fn proxied() -> (Rig, Proxy) {
-    let mut rig = Rig::new(0).await;
-    let mut options = rig.options();
-    let proxy = Proxy::before(&mut options).await;
-    rig.add(options).await;
-    rig.add(rig.options()).await;
-    (rig, proxy)
-}
 
 async fn assert_serves(rig: &Rig, workers: u32) {
     let ran = rig

@@ -26,12 +26,14 @@ async fn time_for_ever(rig: &Rig, after: &[f64]) -> v1::SweepId {
     let plan = single(&[&[20.0, 1e9], after].concat());
     let id = rig.start_sweep(plan).await.unwrap();
     sweep_until(rig, id, |sweep| sweep.trials_done == 5).await;
-    // Only a trial keeps a run waiting.
-    let short = || request(&Scenario::new("ring"), Scheme::Seq, 1, 1);
-    while timeout(A_WHILE, rig.run(short())).await.is_ok() {
-        sleep(Duration::from_millis(200)).await;
+    let is_endless = |run: &v1::RunHistory| run.end == 1e9;
+    loop {
+        let runs = rig.client.runs().list_runs(v1::ListRunsRequest {}).await;
+        if runs.unwrap().get_ref().runs.iter().any(is_endless) {
+            return id;
+        }
+        sleep(Duration::from_millis(20)).await;
     }
-    id
 }
 
 #[tokio::test]
@@ -40,7 +42,8 @@ async fn a_trial_has_its_machine_alone_and_a_new_machine_takes_the_next_at_once(
     add_on(&mut rig, "a").await;
     let id = time_for_ever(&rig, &[30.0]).await;
     add_on(&mut rig, "a").await;
-    sleep(A_WHILE).await;
+    let short = request(&Scenario::new("ring"), Scheme::Seq, 1, 1);
+    assert!(timeout(A_WHILE, rig.run(short)).await.is_err());
     assert_eq!(sweep_until(&rig, id, |_| true).await.trials_done, 5);
 
     add_on(&mut rig, "b").await;

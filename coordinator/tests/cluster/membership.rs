@@ -4,7 +4,7 @@ use tonic_reflection::pb::v1::{
     ServerReflectionRequest, server_reflection_client::ServerReflectionClient,
     server_reflection_request::MessageRequest, server_reflection_response::MessageResponse,
 };
-use warpwise_proto::{Client, transport};
+use warpwise_proto::{Client, Role, Security};
 use warpwise_worker::Worker;
 
 use crate::{
@@ -94,7 +94,8 @@ async fn a_client_is_told_why_there_is_no_coordinator() {
 async fn reflection_lists_the_public_services_and_each_is_healthy() {
     let rig = Rig::new(0).await;
     let address = rig.coordinator.address().to_string();
-    let channel = transport::dial("the coordinator", &address, "")
+    let channel = Security::default()
+        .dial(Role::Coordinator, "the coordinator", &address, "")
         .await
         .unwrap();
     let request = ServerReflectionRequest {
@@ -120,7 +121,8 @@ async fn reflection_lists_the_public_services_and_each_is_healthy() {
         .collect();
     assert_eq!(ours.len(), 5);
     for service in ours {
-        transport::dial("the coordinator", &address, service)
+        Security::default()
+            .dial(Role::Coordinator, "the coordinator", &address, service)
             .await
             .unwrap();
     }

@@ -9,6 +9,18 @@ use tokio::{
 use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
 use warpwise_worker::Options;
 
+use crate::rig::Rig;
+
+/// Two workers, the first behind a proxy. The second opens their link.
+pub async fn proxied() -> (Rig, Proxy) {
+    let mut rig = Rig::new(0).await;
+    let mut options = rig.options();
+    let proxy = Proxy::before(&mut options).await;
+    rig.add(options).await;
+    rig.add(rig.options()).await;
+    (rig, proxy)
+}
+
 pub struct Proxy {
     connections: Arc<Mutex<Vec<AbortOnDropHandle<()>>>>,
     frozen: CancellationToken,

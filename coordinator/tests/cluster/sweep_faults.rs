@@ -6,20 +6,10 @@ use warpwise_kernel::{Configuration, Scenario};
 use warpwise_proto::v1::{self, SweepState};
 
 use crate::{
-    proxy::Proxy,
+    proxy::proxied,
     rig::{Rig, catalog, plan},
     sweep_rig::{daemon, sweep_until},
 };
-
-/// Two workers, the first behind a proxy. The second opens their link.
-async fn proxied() -> (Rig, Proxy) {
-    let mut rig = Rig::new(0).await;
-    let mut options = rig.options();
-    let proxy = Proxy::before(&mut options).await;
-    rig.add(options).await;
-    rig.add(rig.options()).await;
-    (rig, proxy)
-}
 
 #[tokio::test]
 async fn a_trial_that_loses_a_link_is_timed_again_and_stored_once() {

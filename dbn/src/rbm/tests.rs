@@ -107,8 +107,8 @@ fn hidden_probabilities_and_free_energy_match_enumeration() {
                     .sum();
                 assert_near(found[[0, j]], on / exact.marginal(v), 1e-6);
             }
-            let energy = rbm.free_energy(row(v).view()).unwrap();
-            assert_near(energy[0], -exact.marginal(v).ln(), 1e-5);
+            let energy = rbm.energies(row(v).view());
+            assert_near(energy[0] as f32, -exact.marginal(v).ln(), 1e-5);
         }
     }
 }
@@ -119,7 +119,7 @@ fn visible_means_match_enumeration() {
         let (rbm, exact) = (machine(kind), Exact(kind, PARAMETERS));
         let states = exact.visible_states();
         for h in Exact::hidden_states() {
-            let found = rbm.visible_means(row(h).view()).unwrap();
+            let found = rbm.reconstruct(row(h).view());
             let total: f64 = states.iter().map(|&v| exact.mass(v, h)).sum();
             for i in 0..2 {
                 let moment: f64 = states.iter().map(|&v| v[i] * exact.mass(v, h)).sum();
@@ -166,7 +166,7 @@ fn pretraining_raises_the_exact_likelihood() {
                 ..Default::default()
             };
             settings.pretraining.epochs = epochs;
-            let rbm = crate::pretrain(rows.view(), &settings, |_| {})
+            let rbm = crate::training::pretrain(rows.view(), &settings, |_| {})
                 .unwrap()
                 .remove(0);
             let all = rbm

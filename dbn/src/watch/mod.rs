@@ -9,7 +9,7 @@ use ndarray::{Array1, Array2, ArrayView2, Axis};
 
 use self::whitening::Whitening;
 use crate::error::{check_cells, check_size};
-use crate::{Epoch, Error, Rbm, Settings, Visible, pretrain};
+use crate::{Epoch, Error, Rbm, Settings, Visible, training::pretrain};
 
 /// The nominal rows are cut into this many stretches, of which every third is held out.
 const STRETCHES: usize = 30;
@@ -106,8 +106,10 @@ impl Watch {
         let refuse = |name, expected| Err(Error::Setting { name, expected });
         if !(vigil.false_alarms > 0.0 && vigil.false_alarms < 1.0) {
             return refuse("false_alarms", "above 0 and below 1");
-        } else if vigil.window == 0 || channels > MOST_CHANNELS {
-            return refuse("window", "at least 1, over 1024 channels at most");
+        } else if vigil.window == 0 {
+            return refuse("window", "at least 1");
+        } else if channels > MOST_CHANNELS {
+            return refuse("channels", "at most 1024; leave some columns out");
         }
         // Enough to estimate the correlations, and for one held-out window to lie above the threshold.
         let needed = (3 * channels.max(10))

@@ -17,6 +17,7 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
+use warpwise_kernel::host::tick_rate;
 use warpwise_kernel::{Context, InputError, ObjectId, Rng, Summary};
 
 use self::loops::Trails;
@@ -113,6 +114,11 @@ pub(crate) struct Engine {
 impl Engine {
     /// With a `block_size` of 0 it chooses one.
     pub fn new(name: &str, system: System, block_size: u32, seed: u64) -> Result<Self, InputError> {
+        if system.patience == 0 {
+            return Err(InputError::new(
+                "the system's `patience` is 0: give 1 or more",
+            ));
+        }
         let flat = Flat::new(name, system.top)?;
         let atomics = flat.leaves.len() as u32;
         let classic = system.formalism == Formalism::Classic;
@@ -138,19 +144,13 @@ impl Engine {
                 *row += 1;
             }
         }
-        let rate = system.tick.recip();
         Ok(Self {
             flat,
             cells,
             block_size,
             classic,
             patience: system.patience,
-            // 1 / 1e-9 is not 1e9 in floating point, but it is what the kernel's clock takes it for.
-            ticks_per_second: if (rate - rate.round()).abs() < rate * 1e-12 {
-                rate.round()
-            } else {
-                rate
-            },
+            ticks_per_second: tick_rate(system.tick),
             seed,
         })
     }

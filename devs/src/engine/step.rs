@@ -56,9 +56,7 @@ impl<'a, 'c> Step<'a, 'c> {
             Ok(Ok(())) => {}
             Ok(Err(message)) => step.cx.fail(message),
             Err(payload) => {
-                let text = (payload.downcast_ref::<&str>().copied())
-                    .or_else(|| payload.downcast_ref::<String>().map(String::as_str));
-                let message = step.blame(text.unwrap_or("no message"));
+                let message = step.blame(warpwise_kernel::host::panic_text(&*payload));
                 panic::resume_unwind(Box::new(message));
             }
         }

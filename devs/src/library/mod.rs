@@ -13,8 +13,7 @@ type Builder = fn(&mut Params<'_>) -> Result<Component, InputError>;
 /// The types of component that a structure file may name.
 ///
 /// ```
-/// use warpwise_devs::{Blueprint, Library, System};
-/// use warpwise_kernel::{InputError, InputFile, Params};
+/// # use warpwise_kernel::{InputError, InputFile, Params};
 /// # use warpwise_devs::*;
 /// # struct Valve { flow: f64 }
 /// # impl Atomic for Valve {
@@ -23,7 +22,6 @@ type Builder = fn(&mut Params<'_>) -> Result<Component, InputError>;
 /// #     fn init(&self, _: &mut Now) {}
 /// #     fn time_advance(&self, _: &()) -> f64 { PASSIVE }
 /// # }
-///
 /// struct Pipes;
 ///
 /// impl Blueprint for Pipes {
@@ -45,10 +43,12 @@ pub struct Library {
 
 impl Library {
     /// The name of the parameter that holds the structure file.
+    #[doc(hidden)]
     pub const FILE: &str = "structure";
 
     /// The keys at the top of a structure file, which may be its own scenario too.
-    pub const KEYS: [&str; 11] = [
+    #[doc(hidden)]
+    pub const KEYS: &[&str] = &[
         "model",
         "end",
         "seed",
@@ -60,10 +60,11 @@ impl Library {
         "couplings",
         "select",
         "coupled",
+        "version",
     ];
 
     /// The source of the standard components, for a blueprint's `SOURCE`.
-    pub const SOURCE: [&str; 2] = [include_str!("jobs.rs"), include_str!("signals.rs")];
+    pub const SOURCE: &[&str] = &[include_str!("jobs.rs"), include_str!("signals.rs")];
 
     /// The components for jobs (`generator`, `processor`, `transducer`) and for continuous signals
     /// (`integrator`, `sum`, `product`, `schedule`, `relay`, `sampler`).

@@ -8,14 +8,10 @@ use std::fmt::Display;
 use serde::{Deserialize, Serialize};
 use warpwise_kernel::{InputError, Params, Summary};
 
-use crate::{Atomic, Component, In, Inputs, Now, Out, Outputs, PASSIVE, Port};
+use crate::{Atomic, Component, In, Inputs, Now, Out, Outputs, PASSIVE, Port, at_once_if};
 
 const INPUT: In<f64> = In::new("in");
 const OUTPUT: Out<f64> = Out::new("out");
-
-fn at_once_if(due: bool) -> f64 {
-    if due { 0.0 } else { PASSIVE }
-}
 
 /// Integrates its input, and sends its value each time that has moved by a quantum.
 pub(super) struct Integrator {

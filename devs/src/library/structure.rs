@@ -6,7 +6,7 @@
 use std::cell::Cell;
 use std::collections::BTreeMap;
 
-use warpwise_kernel::document::{Document, Entry, Section};
+use warpwise_kernel::document::{Document, Entry, Section, seconds};
 use warpwise_kernel::{InputError, InputFile, Params};
 
 use super::Library;
@@ -36,6 +36,9 @@ impl<'d> Design<'d> {
                 || name != name.trim() =>
             {
                 Err(entry.error("give a name with no dot, no arrow and no space at its ends"))
+            }
+            "couplings" | "select" if entry.section().is_err() => {
+                Err(entry.error("TOML takes this for a component; move it above `[components]`"))
             }
             name => Ok((name.to_owned(), entry.section()?)),
         };
@@ -101,7 +104,7 @@ pub(super) fn read(
     params: &mut Params<'_>,
 ) -> Result<System, InputError> {
     let document = Document::read(file)?;
-    let top = document.top(&Library::KEYS)?;
+    let top = document.top()?.allow(Library::KEYS)?;
     if let Some(set) = top.get("set").map(Entry::section).transpose()?
         && let Some(unused) = set.entries().find(|entry| !params.is_set(entry.key))
     {
@@ -222,15 +225,13 @@ impl<'a, 'd> Builder<'a, '_, 'd> {
             .component(path, settings, self.file, build)
             .map_err(|error| {
                 let message = error.to_string();
-                let quoted = section
-                    .entries()
-                    .find(|entry| message.contains(&format!("`{}`", entry.key)));
-                match quoted {
-                    Some(entry) if self.params.is_set(&format!("{path}.{}", entry.key)) => {
-                        error.at(format_args!("`{path}.{}`", entry.key))
-                    }
-                    _ => error.at(quoted.unwrap_or(kind).place()),
-                }
+                // The first key that it quotes is the faulty one. A later one may be a suggestion.
+                let origin = |key: &str| match format!("{path}.{key}") {
+                    own if self.params.is_set(&own) => Some(format!("`{own}`")),
+                    _ => section.get(key).map(Entry::place),
+                };
+                let place = message.split('`').skip(1).step_by(2).find_map(origin);
+                error.at(place.unwrap_or_else(|| kind.place()))
             })
     }
 }
@@ -241,14 +242,6 @@ fn formalism(text: &str) -> Result<Formalism, String> {
         "classic" => Ok(Formalism::Classic),
         _ => Err("give \"parallel\" or \"classic\"".into()),
     }
-}
-
-fn seconds(text: &str) -> Result<f64, String> {
-    let seconds = text
-        .parse()
-        .ok()
-        .filter(|s: &f64| s.is_finite() && *s > 0.0);
-    seconds.ok_or_else(|| "give a number of seconds above 0".into())
 }
 
 fn count(text: &str) -> Result<u32, String> {

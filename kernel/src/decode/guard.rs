@@ -10,8 +10,7 @@ use serde::de::{
     VariantAccess, Visitor,
 };
 
-/// Half of what a node's thread has.
-const MOST_STACK_BYTES: usize = 4 << 20;
+const MOST_STACK_BYTES: usize = super::STACK_BYTES / 2;
 /// The most items of one list or map that may take no bytes.
 const MOST_EMPTY_ITEMS: u32 = 1024;
 /// How far the room reserved for items may run ahead of the values read.

@@ -6,6 +6,9 @@ use std::mem::needs_drop;
 
 use serde::{Deserialize, Deserializer, de::DeserializeOwned};
 
+/// The stack of a thread that runs a model, and so decodes. It is what a main thread would have.
+pub(crate) const STACK_BYTES: usize = 8 << 20;
+
 /// No run counts this far, and a count below it has room to go on.
 pub(crate) const MOST_COUNTED: u64 = 1 << 62;
 

@@ -88,15 +88,7 @@ impl Bench {
             return Ok(());
         }
         let node = &mut self.nodes[index];
-        let mail = mem::take(&mut self.mail[index]);
-        let mut rest = mail.as_slice();
-        while !rest.is_empty() {
-            let decoded = postcard::take_from_bytes(rest).ok();
-            let admitted = decoded.filter(|(message, _)| node.admits(message));
-            let (message, after) = admitted.ok_or(RunError::Corrupt("a batch of events"))?;
-            node.receive(message);
-            rest = after;
-        }
+        node.receive_serialized(&mem::take(&mut self.mail[index]))?;
         let step = node.step(Pace {
             slice: 4,
             now: Duration::from_millis(self.turn.into()),

@@ -208,7 +208,7 @@ fn results_merge_without_overflow_and_take_a_finite_time() {
 fn a_result_cannot_hold_a_sum_that_takes_for_ever_to_add_to() {
     let with_terms = |terms| {
         let summary = (0.0, vec![("s", 1u8, vec![1.0; terms], 0.0)]);
-        let rest = (Statistics::default(), None::<Halt>, false, 0.0);
+        let rest = (Statistics::default(), None::<Halt>, None::<()>, false, 0.0);
         PART.check(&encode(&(0u64, summary, rest)))
     };
     assert!(with_terms(40));

@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use super::{CHECKPOINT, MAIL, PART, PIECE, RECORDS, Target, on_a_node_stack};
-use crate::{Rng, handler::catch};
+use crate::{Rng, panic::catch};
 
 /// Numbers at the edges of their types, as postcard writes them.
 const EXTREMES: [&[u8]; 7] = [

@@ -16,7 +16,7 @@ use self::chaos::Chaos;
 pub(crate) use self::network::Network;
 use crate::{
     Configuration, EndReason, Flow, Layout, Outcome, Placement, PlacementTable, Rng, RunError,
-    Scenario, Scheme, Simulation, Statistics, handler::catch,
+    Scenario, Scheme, Simulation, Statistics, panic::catch,
 };
 
 fn seeds() -> Range<u64> {

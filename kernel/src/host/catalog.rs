@@ -5,7 +5,11 @@ use std::time::Duration;
 use serde::Serialize;
 
 use super::{Recipe, fingerprint::fingerprint, simulation::Simulation, watch::guarded};
-use crate::{input::InputError, model::Parameter, scenario::Scenario};
+use crate::{
+    input::InputError,
+    model::{Parameter, ParameterKind, Params},
+    scenario::Scenario,
+};
 
 /// What a user needs to know to run a model.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -15,8 +19,9 @@ pub struct Description {
     pub name: &'static str,
     /// One line on what is simulated.
     pub about: &'static str,
-    /// The end time in seconds, with default parameters, if a scenario gives none.
-    pub default_end: f64,
+    /// The end time in seconds, with default parameters, if a scenario gives none. Unknown for a
+    /// model that needs a file.
+    pub default_end: Option<f64>,
     /// Its parameters, in the model's order.
     pub parameters: Vec<Parameter>,
 }
@@ -27,6 +32,14 @@ struct Entry {
     about: &'static str,
     fingerprint: fn() -> u64,
     load: fn(&Scenario) -> Result<Simulation, InputError>,
+    parameters: fn(&Scenario) -> Vec<Parameter>,
+}
+
+/// Those that `M` reads, whether or not it can then be built.
+fn parameters<M: Recipe>(scenario: &Scenario) -> Vec<Parameter> {
+    let mut params = Params::new(scenario);
+    drop(M::build(&mut params));
+    params.declared()
 }
 
 /// A set of models with their types erased.
@@ -51,6 +64,7 @@ impl Catalog {
             about: M::ABOUT,
             fingerprint: fingerprint::<M>,
             load: Simulation::new::<M>,
+            parameters: parameters::<M>,
         });
         self
     }
@@ -84,12 +98,26 @@ impl Catalog {
     /// Describes the named model.
     pub fn describe(&self, name: &str) -> Result<Description, InputError> {
         let entry = self.find(name)?;
-        let simulation = self.load(&Scenario::new(name))?;
+        let defaults = Scenario::new(name);
+        let (default_end, parameters) = match self.load(&defaults) {
+            Ok(simulation) => (Some(simulation.end()), simulation.parameters().to_vec()),
+            Err(error) => {
+                let (limit, read) = (
+                    self.handler_timeout.unwrap_or(Duration::MAX),
+                    entry.parameters,
+                );
+                let read = guarded(limit, move || read(&defaults)).unwrap_or_default();
+                if read.iter().all(|known| known.kind != ParameterKind::File) {
+                    return Err(error);
+                }
+                (None, read)
+            }
+        };
         Ok(Description {
             name: entry.name,
             about: entry.about,
-            default_end: simulation.end(),
-            parameters: simulation.parameters().to_vec(),
+            default_end,
+            parameters,
         })
     }
 

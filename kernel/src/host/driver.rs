@@ -121,17 +121,7 @@ impl<M: Model> Driver<'_, M> {
     fn open(&mut self, mail: Mail<M::Event>) -> Result<(), RunError> {
         match mail {
             Mail::Typed(message) => self.node.receive(message),
-            Mail::Serialized(bytes) => {
-                let mut rest = bytes.as_slice();
-                while !rest.is_empty() {
-                    let decoded = postcard::take_from_bytes(rest).ok();
-                    let (message, after) = decoded
-                        .filter(|(message, _)| self.node.admits(message))
-                        .ok_or(RunError::Corrupt("a batch of events"))?;
-                    self.node.receive(message);
-                    rest = after;
-                }
-            }
+            Mail::Serialized(bytes) => self.node.receive_serialized(&bytes)?,
             Mail::Checkpoint => self.node.request_checkpoint(),
             Mail::Abort => return Err(RunError::Cancelled),
         }

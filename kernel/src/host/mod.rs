@@ -27,6 +27,9 @@ pub use self::{
 };
 pub use crate::{
     checkpoint::{Checkpoint, Piece},
+    model::kinds::short_name,
     outcome::Part,
+    panic::panic_text,
     records::{RecordBatch, RecordMerge},
+    time::tick_rate,
 };

@@ -100,7 +100,7 @@ impl<'a, E: Serialize> Post<'a, E> {
     }
 
     /// Hands over all that is for neighbours, and the frames if they have waited long enough or a
-    /// GVT message is among them.
+    /// report or a verdict is among them.
     pub fn flush_if_due(&mut self, now: Instant, statistics: &Statistics) {
         self.typed.sort_by_key(|(to, _)| *to);
         while let Some(&(to, _)) = self.typed.last() {

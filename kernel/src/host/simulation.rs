@@ -6,13 +6,15 @@ use super::{Checkpoint, Frame, Part, Peers, RecordBatch, Share, watch::guarded};
 use crate::{
     audit::{Audit, audit},
     configuration::{Configuration, Layout, Scheme},
-    handler::{Rules, catch},
+    handler::Rules,
     input::InputError,
     key::ObjectId,
     model::{Drawing, Model, Parameter, Params},
     outcome::{Digest, EndReason, Failure, Outcome, RunError},
+    panic::catch,
     placement::{Placement, PlacementTable},
     profile::{Length, Profile, pilot},
+    pulse::Pulse,
     random::mix,
     records,
     scenario::Scenario,
@@ -101,7 +103,8 @@ impl Simulation {
     pub fn new<M: super::Recipe>(scenario: &Scenario) -> Result<Self, InputError> {
         let build = || {
             let mut params = Params::new(scenario);
-            let model = M::build(&mut params)?;
+            let model = params.build(M::build)?;
+            records::check::<<M::Model as Model>::Record>()?;
             Ok(Self {
                 name: M::NAME,
                 source: M::SOURCE,
@@ -188,7 +191,8 @@ impl Simulation {
 
     /// A picture of the model's structure.
     pub fn draw(&self, form: Drawing) -> Result<String, InputError> {
-        self.model.draw(form)
+        let drawn = self.guarded(move |model, _| model.draw(form));
+        drawn.map_err(|error| InputError::new(error.to_string()))?
     }
 
     /// Whether this model can run under `scheme`.
@@ -246,8 +250,10 @@ impl Simulation {
 
     fn model_placement(&self, nodes: u32) -> Result<PlacementTable, RunError> {
         let homes = self.guarded(move |model, rules| {
+            let pulse = Pulse::current();
             let home = |id| {
                 let node = model.home(ObjectId(id), nodes);
+                pulse.beat();
                 node.filter(|node| *node < nodes).ok_or(id)
             };
             catch(|| (0..rules.objects).map(home).collect())
@@ -349,6 +355,9 @@ impl Simulation {
     #[doc(hidden)]
     pub fn conclude(&self, parts: impl IntoIterator<Item = Part>) -> Result<Outcome, RunError> {
         let whole = parts.into_iter().fold(Part::default(), Part::merge);
+        if (whole.halt.iter()).any(|halt| halt.object.0 >= self.rules.objects) {
+            return Err(RunError::Corrupt("a worker's result"));
+        }
         let end_reason = match whole.halt {
             Some(ref halt) if let Some(message) = &halt.failure => {
                 return Err(RunError::Failed(Failure {
@@ -362,6 +371,11 @@ impl Simulation {
             _ if whole.sent_past_end => EndReason::EndTime,
             _ => EndReason::Drained,
         };
+        if let Some((object, panic)) = whole.unreported {
+            return Err(RunError::Broken(format!(
+                "the model's `report` of object {object} {panic}"
+            )));
+        }
         Ok(Outcome {
             digest: Digest(mix(whole.digest)),
             end_reason,

@@ -12,16 +12,15 @@ use std::{
 
 use super::crash;
 use crate::{
-    handler::{Rules, catch},
+    decode::STACK_BYTES,
+    handler::Rules,
     key::ObjectId,
+    panic::catch,
     pulse::{Pulse, Reading},
 };
 
 /// How often to look at a watched thread.
 pub(super) const LOOK: Duration = Duration::from_millis(100);
-
-/// Handlers are users' code, so they get the stack that a main thread would.
-const STACK_BYTES: usize = 8 << 20;
 
 /// For each stray, whether it has ended after all.
 type Strays = Vec<Box<dyn Fn() -> bool + Send>>;

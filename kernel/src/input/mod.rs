@@ -9,16 +9,20 @@ mod spelling;
 mod table;
 mod text;
 
-use std::fmt::Display;
+use std::{
+    fmt::Display,
+    path::{Path, PathBuf},
+};
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 pub use cell::csv_cell;
 pub use spelling::suggest;
 pub use table::{Row, Table};
 
 /// A user's file, carried as content so that no daemon has to open a path.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
 pub struct InputFile {
     /// What messages call the file. It is never opened.
     pub name: String,
@@ -105,6 +109,13 @@ impl InputError {
     pub fn at_line(file: &str, line: usize, message: impl Display) -> Self {
         Self::new(format!("{file}, line {line}: {message}"))
     }
+}
+
+/// A `path` that the file called `name` gives, taken from that file's own folder.
+pub(crate) fn beside(name: &Path, path: &str) -> PathBuf {
+    // A file written on Windows should run anywhere.
+    let folder = name.parent().unwrap_or(Path::new(""));
+    folder.join(path.replace('\\', "/"))
 }
 
 /// The start of a user's text, short enough and tame enough to quote in a message.

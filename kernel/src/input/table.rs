@@ -20,8 +20,7 @@ const TOTALS: [&str; 4] = ["total", "totals", "grandtotal", "sum"];
 /// spacing. Other columns, empty rows, `#` comments and titles above the header are passed over.
 ///
 /// ```
-/// use warpwise_kernel::input::{InputFile, Table};
-///
+/// # use warpwise_kernel::input::{InputFile, Table};
 /// let file = InputFile::new("sites.csv", "Our sites\nName;Alt (m)\nSäntis;2501,9\n");
 /// let table = Table::read(&file, &["name", "alt_m"])?;
 /// let row = table.rows().next().unwrap();
@@ -57,7 +56,7 @@ impl Table {
     pub fn read(file: &InputFile, columns: &[&str]) -> Result<Self, InputError> {
         let text = file.text()?;
         let (delimiter, header) = find_header(&text, columns).ok_or_else(|| {
-            let message = format!("found no header; expected `{}`", columns.join(","));
+            let message = format!("found no header with the columns `{}`", columns.join(","));
             InputError::in_file(&file.name, message)
         })?;
         Self::below(&header, &file.name, &text, delimiter, columns)
@@ -422,7 +421,10 @@ mod tests {
     #[test]
     fn errors_name_the_line_the_column_and_the_cause() {
         for (text, expected) in [
-            ("", "sites.csv: found no header; expected `name,alt_m`"),
+            (
+                "",
+                "sites.csv: found no header with the columns `name,alt_m`",
+            ),
             ("name,alt\n", "line 1: there is no column `alt_m`; if `alt`"),
             ("NAME,alt_m,Name\n", "two columns are named `name`"),
             ("name,alt_m\n\n\na,NaN", "line 4, column `alt_m`: `NaN`"),

@@ -61,7 +61,7 @@ pub trait Kind<M: Model>: Data {
 ///
 /// ```
 /// use serde::{Deserialize, Serialize};
-/// use warpwise_kernel::*;
+/// # use warpwise_kernel::*;
 ///
 /// struct Office;
 ///
@@ -110,7 +110,6 @@ pub trait Kind<M: Model>: Data {
 ///
 /// let office = Simulation::new::<Office>(&Scenario::new("office"))?;
 /// assert_eq!(office.run(&Configuration::sequential())?.summary["most_pages"], 20.0);
-/// assert_eq!(office.profile()?.kinds, [("Clerk", 3), ("Printer", 2)]);
 /// assert_eq!(Printer::index(&Office, ObjectId(4)), Some(1));
 /// # Ok::<(), RunError>(())
 /// ```
@@ -243,7 +242,7 @@ impl<M: Model> Roster<M> for Nobody {
 }
 
 /// A type's name without its path or its parameters.
-fn short_name<T>() -> &'static str {
+pub fn short_name<T>() -> &'static str {
     let name = type_name::<T>();
     let path = name.split_once('<').map_or(name, |(path, _)| path);
     path.rsplit_once("::").map_or(path, |(_, name)| name)

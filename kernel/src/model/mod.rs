@@ -3,6 +3,7 @@
 mod context;
 mod exact;
 pub(crate) mod kinds;
+mod number;
 mod params;
 mod publish;
 mod summary;
@@ -14,7 +15,8 @@ use serde::{Serialize, de::DeserializeOwned};
 pub use self::{
     context::Context,
     kinds::Kind,
-    params::{Number, Parameter, ParameterKind, Params},
+    number::Number,
+    params::{Parameter, ParameterKind, Params},
     publish::{Class, Notice},
     summary::Summary,
     tally::{Histogram, Tally, TimeWeighted},
@@ -66,7 +68,7 @@ pub trait Model: Sized + Send + Sync + 'static {
     /// Makes the model from its parameters.
     ///
     /// Read every parameter on every call, and let the defaults give a valid model: that is how
-    /// the kernel learns the parameters' names and help.
+    /// the kernel learns the parameters' names and help. Only a [file](Params::file) may be required.
     fn build(params: &mut Params<'_>) -> Result<Self, InputError>;
 
     /// How many objects there are.

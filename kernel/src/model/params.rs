@@ -2,7 +2,6 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet},
-    fmt::Display,
     ops::{Bound, RangeBounds},
     path::Path,
 };
@@ -10,8 +9,9 @@ use std::{
 use serde::Serialize;
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::number::{Number, in_words, number_in};
 use crate::{
-    input::{InputError, InputFile},
+    input::{InputError, InputFile, beside},
     random::Rng,
     scenario::Scenario,
 };
@@ -49,73 +49,6 @@ pub struct Parameter {
     pub default: Option<String>,
     /// What it means.
     pub help: &'static str,
-}
-
-mod sealed {
-    pub trait Parse: Sized {
-        const WHOLE: bool;
-        fn parse(text: &str) -> Option<Self>;
-    }
-}
-
-/// The number types that a parameter can have.
-pub trait Number: sealed::Parse + Copy + PartialOrd + Display {}
-
-impl Number for f64 {}
-
-impl sealed::Parse for f64 {
-    const WHOLE: bool = false;
-
-    fn parse(text: &str) -> Option<Self> {
-        text.parse().ok().filter(|value: &f64| value.is_finite())
-    }
-}
-
-macro_rules! whole_numbers {
-    ($($type:ty),*) => {$(
-        impl Number for $type {}
-
-        impl sealed::Parse for $type {
-            const WHOLE: bool = true;
-
-            fn parse(text: &str) -> Option<Self> {
-                text.parse().ok().or_else(|| {
-                    // `1e6` and `256.0` are whole too, as far as an f64 is exact.
-                    let value = <f64 as sealed::Parse>::parse(text)?;
-                    let exact = value.fract() == 0.0 && value.abs() < 9e15;
-                    exact.then(|| Self::try_from(value as i64).ok())?
-                })
-            }
-        }
-    )*};
-}
-
-whole_numbers!(u8, u16, u32, u64, usize, i32, i64);
-
-fn in_words<T: Number>(range: &impl RangeBounds<T>) -> String {
-    use Bound::{Excluded, Included, Unbounded};
-    let kind = if T::WHOLE {
-        "a whole number"
-    } else {
-        "a number"
-    };
-    let low = match range.start_bound() {
-        Included(low) => format!(" from {low}"),
-        Excluded(low) => format!(" above {low}"),
-        Unbounded => String::new(),
-    };
-    let high = match (range.start_bound(), range.end_bound()) {
-        (Included(_), Included(high)) => format!(" to {high}"),
-        (_, Included(high)) => format!(" up to {high}"),
-        (_, Excluded(high)) => format!(" below {high}"),
-        (Included(_), Unbounded) => " up".to_owned(),
-        (_, Unbounded) => String::new(),
-    };
-    format!("{kind}{low}{high}")
-}
-
-fn number_in<T: Number>(text: &str, range: &impl RangeBounds<T>) -> Option<T> {
-    T::parse(&text.replace('_', "")).filter(|value| range.contains(value))
 }
 
 /// The entries whose keys are `prefix` and one more word: the key, that word and the value.
@@ -156,8 +89,34 @@ impl<'a> Params<'a> {
         build: impl FnOnce(&mut Self) -> Result<T, InputError>,
     ) -> Result<T, InputError> {
         let mut params = Self::new(scenario);
-        let built = build(&mut params)?;
+        let built = params.build(build)?;
         params.finish().map(|_| built)
+    }
+
+    /// Calls `build`. A file that it asks for and that the scenario gives as a setting comes before
+    /// any other error, as a [wanted file](InputError::wanted_file).
+    pub(crate) fn build<T>(
+        &mut self,
+        build: impl FnOnce(&mut Self) -> Result<T, InputError>,
+    ) -> Result<T, InputError> {
+        let built = build(self);
+        match self.named_file() {
+            Some((key, path)) => Err(InputError::wanting(key.clone(), path.clone())),
+            None => built,
+        }
+    }
+
+    fn named_file(&self) -> Option<(&String, &String)> {
+        let mut files = self
+            .declared
+            .iter()
+            .filter(|p| p.kind == ParameterKind::File);
+        files.find_map(|p| self.scenario.settings.get_key_value(p.name))
+    }
+
+    /// What has been read so far.
+    pub(crate) fn declared(self) -> Vec<Parameter> {
+        self.declared
     }
 
     /// Builds a part of the model that `file` describes, from parameters of its own.
@@ -194,13 +153,8 @@ impl<'a> Params<'a> {
                     .map(|p| format!("{prefix}{}", p.name)),
             );
         }
-        let mut files = params
-            .declared
-            .iter()
-            .filter(|p| p.kind == ParameterKind::File);
-        if let Some((key, path)) = files.find_map(|p| own.settings.get_key_value(p.name)) {
-            let folder = Path::new(&file.name).parent().unwrap_or(Path::new(""));
-            let path = folder.join(path.replace('\\', "/")).display().to_string();
+        if let Some((key, path)) = params.named_file() {
+            let path = beside(Path::new(&file.name), path).display().to_string();
             return Err(InputError::wanting(prefix + key, path));
         }
         built.and_then(|built| params.finish().map(|_| built))
@@ -216,7 +170,7 @@ impl<'a> Params<'a> {
     ) -> Result<T, InputError> {
         let parameter = Parameter {
             name,
-            kind: if T::WHOLE {
+            kind: if T::LARGEST.is_some() {
                 ParameterKind::Integer
             } else {
                 ParameterKind::Number
@@ -225,7 +179,17 @@ impl<'a> Params<'a> {
             default: Some(default.to_string()),
             help,
         };
-        self.value(parameter, |text| number_in(text, &range))
+        let number = self.value(parameter, |text| number_in(text, &range));
+        number.map_err(|error| {
+            let given = self.scenario.settings.get(name);
+            let given = given.and_then(|text| number_in::<f64>(text.trim(), &..));
+            match (T::LARGEST, range.end_bound(), given) {
+                (Some(most), Bound::Unbounded, Some(given)) if given > most as f64 => {
+                    InputError::new(format!("{error}, and at most {most}"))
+                }
+                _ => error,
+            }
+        })
     }
 
     /// Numbers within `range`, with commas between them. An empty text is a list of none.
@@ -300,7 +264,8 @@ impl<'a> Params<'a> {
         })
     }
 
-    /// An input file, if the scenario has it.
+    /// An input file, if the scenario has it. A model that needs it returns an error on `None`,
+    /// after it has read its other parameters.
     pub fn file(&mut self, name: &'static str, help: &'static str) -> Option<&'a InputFile> {
         self.declared.push(Parameter {
             name,
@@ -366,22 +331,11 @@ impl<'a> Params<'a> {
                     known,
                 ));
             };
-            match (
-                parameter.kind == ParameterKind::File,
-                files.contains_key(key),
-            ) {
-                (true, false) => {
-                    return Err(InputError::new(format!(
-                        "parameter `{key}` is a file: put its content among the scenario's files"
-                    )));
-                }
-                (false, true) => {
-                    return Err(InputError::new(format!(
-                        "parameter `{key}` was given a file, but must be {}",
-                        parameter.allowed
-                    )));
-                }
-                _ => {}
+            if parameter.kind != ParameterKind::File && files.contains_key(key) {
+                return Err(InputError::new(format!(
+                    "parameter `{key}` was given a file, but must be {}",
+                    parameter.allowed
+                )));
             }
         }
         Ok(self.declared)
@@ -407,11 +361,16 @@ mod tests {
 
     #[test]
     fn a_bad_value_is_refused_with_its_name_and_what_is_allowed() {
-        for text in ["-1", "0", "1.5", "NaN", "inf", "5e9", "many", ""] {
+        for text in ["-1", "0", "1.5", "NaN", "inf", "many", ""] {
             let expected =
                 format!("parameter `objects` is `{text}`, but must be a whole number from 1 up");
             assert_eq!(count(text), Err(expected));
         }
+        assert!(
+            count("5e9")
+                .unwrap_err()
+                .ends_with("from 1 up, and at most 4294967295")
+        );
     }
 
     #[test]

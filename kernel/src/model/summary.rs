@@ -35,7 +35,8 @@ impl Moments {
         let mut squares = exactly(tally.scatter);
         let (mut min, mut max) = (f64::NAN, f64::NAN);
         if tally.count() > 0 {
-            squares.add(tally.sum() * tally.mean());
+            let terms = square_over(tally.sum(), tally.count() as f64);
+            terms.into_iter().for_each(|term| squares.add(term));
             (min, max) = (tally.min + 0.0, tally.max + 0.0);
         }
         Self {
@@ -58,7 +59,11 @@ impl Moments {
         let (count, sum) = (self.count as f64, self.sum.value());
         let mean = sum / count;
         let mut scatter = self.squares.clone();
-        scatter.add(-sum * mean);
+        let terms = square_over(sum, count);
+        terms.into_iter().for_each(|term| scatter.add(-term));
+        let mut rounding = self.sum.clone();
+        rounding.add(-sum);
+        scatter.add(-2.0 * mean * rounding.value());
         let deviation = (self.count > 1).then(|| (scatter.value().max(0.0) / (count - 1.0)).sqrt());
         json!({"count": self.count, "mean": mean, "deviation": deviation, "min": self.min, "max": self.max})
     }
@@ -104,6 +109,14 @@ impl Measure {
             Self::Mixed => "this name was given to results of different kinds or bins".into(),
         }
     }
+}
+
+/// Terms that add up to `sum * sum / count` in twice the precision of an `f64`. With a large mean
+/// nearly all of that cancels, and what is left is the deviation.
+fn square_over(sum: f64, count: f64) -> [f64; 3] {
+    let mean = sum / count;
+    let (product, remainder) = (sum * mean, mean.mul_add(-count, sum));
+    [product, sum.mul_add(mean, -product), mean * remainder]
 }
 
 fn exactly(term: f64) -> ExactSum {

@@ -151,4 +151,20 @@ mod tests {
         assert_eq!([&tally["min"], &tally["max"]], [2.0, 9.0]);
         assert!((tally["deviation"].as_f64().unwrap() - (32.0f64 / 7.0).sqrt()).abs() < 1e-12);
     }
+
+    #[test]
+    fn a_large_mean_does_not_swamp_the_deviation_among_objects() {
+        for (first, step, count) in [(1e9, 1.0, 4), (1.7e9, 0.5, 10), (1e9 + 0.1, 0.25, 7)] {
+            let mut summary = Summary::until(1.0);
+            for index in 0..count {
+                let mut tally = Tally::default();
+                tally.add(first + step * f64::from(index));
+                summary.tally("time", &tally);
+            }
+            // The variance of 1, 2, ... n is n (n + 1) / 12.
+            let expected = step * (f64::from(count * (count + 1)) / 12.0).sqrt();
+            let found = summary.values()["time"]["deviation"].as_f64().unwrap();
+            assert!((found - expected).abs() < 1e-9, "{found} for {expected}");
+        }
+    }
 }

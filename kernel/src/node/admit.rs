@@ -17,6 +17,18 @@ use crate::{
 const MOST_PER_ROUND: u64 = 1 << 40;
 
 impl<M: Model> Node<M> {
+    /// Receives the messages that another process wrote one after another.
+    pub fn receive_serialized(&mut self, mut bytes: &[u8]) -> Result<(), RunError> {
+        while !bytes.is_empty() {
+            let decoded = postcard::take_from_bytes(bytes).ok();
+            let admitted = decoded.filter(|(message, _)| self.admits(message));
+            let (message, rest) = admitted.ok_or(RunError::Corrupt("a batch of events"))?;
+            self.receive(message);
+            bytes = rest;
+        }
+        Ok(())
+    }
+
     /// Whether a message names only things that exist here, and leaves the committed past alone.
     pub fn admits(&self, message: &Message<M::Event>) -> bool {
         let (slots, gvt) = (self.partition.slots(self.id), self.gvt());

@@ -7,9 +7,10 @@ use crate::{
     gvt::{Stage, Verdict},
     key::Key,
     model::{Model, Summary},
+    object::serialize_into,
     outcome::{Part, RunError},
+    panic::catch,
     random::mix,
-    records::serialize_into,
 };
 
 impl<M: Model> Node<M> {
@@ -84,9 +85,11 @@ impl<M: Model> Node<M> {
             let hash = xxh3_64_with_seed(&bytes, object.vitals.hash ^ mix(id.0.into()));
             part.digest = part.digest.wrapping_add(hash);
             part.sent_past_end |= object.vitals.sent_past_end;
-            self.handler
-                .model
-                .report(id, &object.state, &mut part.summary);
+            let (model, summary) = (&self.handler.model, &mut part.summary);
+            if let Err(panic) = catch(|| model.report(id, &object.state, summary)) {
+                part.unreported = part.unreported.into_iter().chain([(id, panic)]).min();
+            }
+            self.handler.pulse.beat();
         }
         Ok(part)
     }

@@ -8,11 +8,12 @@ use std::{mem, sync::atomic::Ordering};
 use super::{Node, Pace, Phase, history::Sent};
 use crate::{
     event::Envelope,
-    handler::{Outgoing, catch},
+    handler::Outgoing,
     key::{Key, ObjectId},
     model::Model,
     object::{Object, heap_bytes},
     outcome::RunError,
+    panic::catch,
     scheme::Permit,
 };
 

@@ -8,8 +8,9 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 use crate::{
     key::{Key, ObjectId},
     model::Data,
+    object::serialize_into,
     outcome::{Halt, RunError},
-    records::{RecordBatch, serialize_into},
+    records::RecordBatch,
     time::Clock,
 };
 

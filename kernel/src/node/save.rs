@@ -59,7 +59,10 @@ impl<M: Model> Node<M> {
 
     pub(super) fn save(&mut self) -> Result<Piece, RunError> {
         self.queue.sweep();
-        let id = |slot| self.partition.object_at(self.id, slot);
+        let id = |slot| {
+            self.handler.pulse.beat();
+            self.partition.object_at(self.id, slot)
+        };
         let objects = (0..).zip(&self.objects);
         let objects = objects.map(|(slot, object)| (id(slot), &object.vitals, &object.state));
         let events = self
@@ -121,6 +124,8 @@ impl<M: Model> Node<M> {
     /// `None` if the object is on another node.
     fn slot_of(&self, object: ObjectId) -> Result<Option<u32>, RunError> {
         require(object.0 < self.handler.rules.objects)?;
+        // Reading a large checkpoint is no single call of the model.
+        self.handler.pulse.beat();
         let (node, slot) = self.partition.locate(object);
         Ok((node == self.id).then_some(slot))
     }

@@ -14,7 +14,7 @@ use crate::{
     object::{Object, heap_bytes},
 };
 
-/// States up to this size are copied at every event.
+/// States up to this size are copied at every event, and up to twice it if they own no heap memory.
 const CHEAP_BYTES: usize = 128;
 const LONGEST_INTERVAL: usize = 1024;
 

@@ -14,6 +14,10 @@ impl Rng {
             shape > 0.0,
             "a Weibull's shape is {shape}, but must be above 0"
         );
+        assert!(
+            scale >= 0.0,
+            "a Weibull's scale is {scale}, but must be from 0 up"
+        );
         scale * libm::pow(self.exponential(1.0), 1.0 / shape)
     }
 
@@ -22,6 +26,10 @@ impl Rng {
         assert!(
             index > 0.0,
             "a Pareto's index is {index}, but must be above 0"
+        );
+        assert!(
+            least >= 0.0,
+            "a Pareto's least value is {least}, but must be from 0 up"
         );
         least * libm::exp(self.exponential(1.0 / index))
     }
@@ -45,6 +53,10 @@ impl Rng {
         assert!(
             shape > 0.0 && shape.is_finite(),
             "a gamma's shape is {shape}, but must be above 0"
+        );
+        assert!(
+            scale >= 0.0,
+            "a gamma's scale is {scale}, but must be from 0 up"
         );
         if shape < 1.0 {
             return self.gamma(shape + 1.0, scale) * libm::exp(-self.exponential(1.0 / shape));
@@ -120,6 +132,11 @@ impl Rng {
 
     /// An index into `weights`, with a chance in proportion to its weight.
     pub fn weighted(&mut self, weights: &[f64]) -> usize {
+        let is_fit = |weight: &f64| (0.0..f64::INFINITY).contains(weight);
+        assert!(
+            weights.iter().all(is_fit),
+            "every weight must be finite and from 0 up"
+        );
         let last = weights.iter().rposition(|weight| *weight > 0.0);
         let last = last.expect("at least one weight must be above 0");
         let mut left = self.between(0.0, weights.iter().sum());
@@ -144,6 +161,21 @@ mod tests {
     use std::f64::consts::PI;
 
     use super::*;
+
+    #[test]
+    fn a_parameter_outside_its_range_gives_no_draw() {
+        let cases: [fn(&mut Rng) -> f64; 5] = [
+            |rng| rng.weibull(1.0, -1.0),
+            |rng| rng.pareto(1.0, f64::NAN),
+            |rng| rng.gamma(1.0, -1.0),
+            |rng| rng.weighted(&[1.0, -0.5]) as f64,
+            |rng| rng.weighted(&[f64::NAN, 1.0]) as f64,
+        ];
+        for draw in cases {
+            let panic = crate::panic::catch(|| draw(&mut Rng::new(1, 1))).unwrap_err();
+            assert!(panic.contains("from 0 up"), "{panic}");
+        }
+    }
 
     #[test]
     fn means_and_variances_match_their_closed_forms() {

@@ -8,7 +8,10 @@ use serde::{
     forward_to_deserialize_any,
 };
 
-use crate::{input::csv_cell, model::Data};
+use crate::{
+    input::{InputError, csv_cell},
+    model::Data,
+};
 
 type Fields = Option<&'static [&'static str]>;
 
@@ -17,6 +20,16 @@ pub(crate) fn header<R: Data>() -> String {
     let fields = fields::<R>().unwrap_or(&["value"]).iter().copied();
     let cells: Vec<_> = ["time"].into_iter().chain(fields).map(csv_cell).collect();
     cells.join(",") + "\n"
+}
+
+/// Refuses a record type that would give two columns one name.
+pub(crate) fn check<R: Data>() -> Result<(), InputError> {
+    match fields::<R>().unwrap_or_default().contains(&"time") {
+        true => Err(InputError::new(
+            "the model's `Record` has a field `time`, but every record already starts with its time; rename or remove the field",
+        )),
+        false => Ok(()),
+    }
 }
 
 /// The field names of a struct, none for a unit, and `None` for any other type.
@@ -39,6 +52,14 @@ impl<'de> Deserializer<'de> for Probe<'_> {
         self.deserialize_struct("", &[], visitor)
     }
 
+    fn deserialize_unit_struct<V: Visitor<'de>>(
+        self,
+        _name: &'static str,
+        visitor: V,
+    ) -> Result<V::Value, Error> {
+        self.deserialize_unit(visitor)
+    }
+
     fn deserialize_struct<V: Visitor<'de>>(
         self,
         _name: &'static str,
@@ -51,7 +72,7 @@ impl<'de> Deserializer<'de> for Probe<'_> {
 
     forward_to_deserialize_any! {
         bool i8 i16 i32 i64 i128 u8 u16 u32 u64 u128 f32 f64 char str string bytes byte_buf option
-        unit_struct newtype_struct seq tuple tuple_struct map enum identifier ignored_any
+        newtype_struct seq tuple tuple_struct map enum identifier ignored_any
     }
 }
 
@@ -93,5 +114,22 @@ mod tests {
     fn a_plain_value_fills_one_column_and_a_unit_none() {
         assert_eq!(file(7u8), "time,value\n1.5,7\n");
         assert_eq!(file(()), "time\n1.5\n");
+        #[derive(Clone, Serialize, Deserialize)]
+        struct Ping;
+        assert_eq!(file(Ping), "time\n1.5\n");
+    }
+
+    #[test]
+    fn a_second_column_of_time_is_refused() {
+        #[derive(Clone, Serialize, Deserialize)]
+        struct Stamped {
+            time: f64,
+        }
+        assert!(
+            check::<Stamped>()
+                .unwrap_err()
+                .to_string()
+                .contains("rename")
+        );
     }
 }

@@ -8,7 +8,7 @@ use std::{fmt::Write, mem};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-pub(crate) use self::columns::header;
+pub(crate) use self::columns::{check, header};
 pub use self::merge::RecordMerge;
 use crate::{decode, input::csv_cell, key::Key, model::Data, outcome::RunError};
 
@@ -100,12 +100,4 @@ impl RecordBatch {
         self.lines.push((key, self.text.len() - start));
         Ok(())
     }
-}
-
-/// Replaces the contents of `bytes` with `value` in the form that digests cover.
-#[inline]
-pub(crate) fn serialize_into(bytes: &mut Vec<u8>, value: &impl Serialize) -> postcard::Result<()> {
-    bytes.clear();
-    *bytes = postcard::to_extend(value, mem::take(bytes))?;
-    Ok(())
 }

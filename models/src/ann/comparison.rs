@@ -172,7 +172,9 @@ impl Comparison {
             let trained = Training::run(&self.scenario(index));
             progress();
             match trained {
-                Err(RunError::Failed(_)) => Ok(None),
+                Err(RunError::Failed(failure)) if failure.message.contains(super::DIVERGED) => {
+                    Ok(None)
+                }
                 other => other.map(Some),
             }
         };

@@ -33,7 +33,8 @@ pub fn patterns(p: &mut Params) -> Result<Component, InputError> {
         &scalings,
         "Whether columns get mean 0 and variance 1",
     )?;
-    let ignore: Vec<&str> = ignore.split_terminator(',').map(str::trim).collect();
+    let ignore = dataset::listed(&ignore);
+    let ignore: Vec<&str> = ignore.iter().map(String::as_str).collect();
     let (_, mut rows) = dataset::unlabelled(required(p, "file", "a table")?, &ignore)?;
     if standardise {
         rows = warpwise_dbn::standardised(rows.view());
@@ -54,16 +55,16 @@ pub fn patterns(p: &mut Params) -> Result<Component, InputError> {
 }
 
 pub fn rbm(p: &mut Params) -> Result<Component, InputError> {
-    let kinds = [("gaussian", Visible::Gaussian), ("binary", Visible::Binary)];
-    let visible = p.choice("visible", &kinds, "The kind of the visible units")?;
+    let visible = p.choice("visible", &Visible::NAMED, "The kind of the visible units")?;
     let hidden = p.number("hidden", 16, 1..=4096, "Hidden units")?;
     let mut settings = Pretraining::default();
     settings.batch = p.number("batch", 10, 1..=100_000, "Patterns for each update")?;
-    let usual = if visible == Visible::Binary {
-        0.05
-    } else {
-        0.005
+    let usual = match visible {
+        Visible::Binary => settings.rate,
+        Visible::Gaussian => settings.gaussian_rate,
     };
+    // As it is written, and not as the nearest 32-bit float.
+    let usual = (f64::from(usual) * 1e6).round() / 1e6;
     settings.rate = p.number("rate", usual, 1e-9..=1e9, "The learning rate")? as f32;
     settings.gaussian_rate = settings.rate;
     Ok(Rbm {

@@ -6,7 +6,9 @@ use std::sync::Arc;
 use ndarray::{Array2, Axis, Zip};
 use serde::{Deserialize, Serialize};
 use warpwise_dbn::{Activation, Layer, Network};
-use warpwise_devs::{Atomic, Child, Coupled, In, Inputs, Now, Out, Outputs, PASSIVE, Port};
+use warpwise_devs::{
+    Atomic, Child, Coupled, In, Inputs, Now, Out, Outputs, PASSIVE, Port, at_once_if,
+};
 
 /// One row of numbers.
 pub type Pattern = Vec<f32>;
@@ -17,10 +19,6 @@ pub const FINISHED: In<()> = In::new("finished");
 
 pub fn as_row(pattern: Pattern) -> Array2<f32> {
     ndarray::Array1::from(pattern).insert_axis(Axis(0))
-}
-
-pub fn at_once_if(due: bool) -> f64 {
-    if due { 0.0 } else { PASSIVE }
 }
 
 /// Sends all its patterns at time 0. The paper has one for inputs and one for targets.

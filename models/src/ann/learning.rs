@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use warpwise_dbn::{Layer, Learner};
-use warpwise_devs::{Atomic, In, Inputs, Now, Out, Outputs, PASSIVE, Port};
+use warpwise_devs::{Atomic, In, Inputs, Now, Out, Outputs, PASSIVE, Port, at_once_if};
 use warpwise_kernel::Summary;
 
-use super::forward::{LearningData, PATTERN, Pattern, as_row, at_once_if};
+use super::forward::{LearningData, PATTERN, Pattern, as_row};
 
 /// What a run of `ann` fails with when its weights stop being finite.
 pub const DIVERGED: &str = "training diverged; lower the rate";

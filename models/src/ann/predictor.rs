@@ -9,12 +9,13 @@ use serde::{Deserialize, Serialize};
 use warpwise_dbn::{Network, Prediction};
 use warpwise_devs::{
     Atomic, Blueprint, Child, Coupled, Devs, In, Inputs, Now, Out, Outputs, Port, System,
+    at_once_if,
 };
 use warpwise_kernel::{
     Configuration, InputError, InputFile, Params, RunError, Scenario, Simulation, Summary,
 };
 
-use super::forward::{CalculationLayer, InputLayer, NEXT, PATTERN, Pattern, as_row, at_once_if};
+use super::forward::{CalculationLayer, InputLayer, NEXT, PATTERN, Pattern, as_row};
 use super::{records, unreadable};
 use crate::dataset;
 

@@ -8,10 +8,10 @@ use std::fmt::Display;
 use ndarray::ArrayView2;
 use serde::{Deserialize, Serialize};
 use warpwise_dbn::{Apprentice, Pretraining, Visible};
-use warpwise_devs::{Atomic, Inputs, Now, Out, Outputs, Port};
+use warpwise_devs::{Atomic, Inputs, Now, Out, Outputs, Port, at_once_if};
 use warpwise_kernel::Summary;
 
-use super::forward::{NEXT, PATTERN, Pattern, as_row, at_once_if};
+use super::forward::{NEXT, PATTERN, Pattern, as_row};
 
 /// The RMS error of each mini-batch's reconstruction.
 const ERROR: Out<f64> = Out::new("error");

@@ -96,7 +96,8 @@ impl Training {
         }
 
         let file = given.unwrap_or(&xor);
-        let ignore: Vec<&str> = ignore.split_terminator(',').map(str::trim).collect();
+        let ignore = crate::dataset::listed(&ignore);
+        let ignore: Vec<&str> = ignore.iter().map(String::as_str).collect();
         let (mut examples, mut held_out) = (Examples::read(file, &target, &ignore, task)?, None);
         let mut rng = p.rng();
         let seed = rng.bits();
@@ -214,6 +215,11 @@ impl Training {
                 "error" => errors.push(value.parse().map_err(unreadable)?),
                 _ => layers.push(serde_json::from_str(&value).map_err(unreadable)?),
             }
+        }
+        if layers.is_empty() {
+            return Err(InputError::new(
+                "the run ended before training did; give it a later `end`",
+            ));
         }
         let network = training.network.with_layers(layers).map_err(unreadable)?;
         let score = |examples: &Examples| {

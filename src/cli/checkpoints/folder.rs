@@ -6,7 +6,7 @@ use std::fs::{self, File, TryLockError};
 use std::io;
 use std::path::{Path, PathBuf};
 
-const EXTENSION: &str = "checkpoint";
+pub const EXTENSION: &str = "checkpoint";
 const UNFINISHED: &str = "checkpoint.partial";
 
 pub struct Folder {

@@ -68,7 +68,9 @@ impl Keeper {
     /// For the run in the folder `path`, from its newest checkpoint that is whole.
     pub fn reopen(session: &Session, path: &Path, records: bool) -> Result<(Self, Stored), Error> {
         let refuse = |why: String| Error::Input(format!("cannot resume {}: {why}", path.display()));
-        let files = folder::files_in(path).map_err(|error| refuse(error.to_string()))?;
+        let files = folder::files_in(path);
+        let files =
+            files.map_err(|error| refuse(format!("{error}; `resume` alone lists the runs")))?;
         let mut folder = Folder::open(path).map_err(|error| refuse(error.to_string()))?;
         let home = default_home(session)
             .ok()
@@ -207,6 +209,21 @@ fn load(file: &Path) -> Result<(Header, Checkpoint), String> {
 
 fn default_home(session: &Session) -> Result<PathBuf, Error> {
     Ok(session.data_folder()?.join("checkpoints"))
+}
+
+/// The folder that the user means by `given`: itself, that of a checkpoint file, or a listed one.
+pub fn locate(session: &Session, given: &Path) -> PathBuf {
+    if given.is_file()
+        && given
+            .extension()
+            .is_some_and(|ending| ending == folder::EXTENSION)
+    {
+        return Path::new(".").join(given).with_file_name("");
+    }
+    let listed = default_home(session).ok().map(|home| home.join(given));
+    listed
+        .filter(|listed| !given.exists() && listed.is_dir())
+        .unwrap_or_else(|| given.into())
 }
 
 /// The runs in the default place that nothing is running, with the time of their last checkpoint.

@@ -93,7 +93,7 @@ async fn round(
             note("the budget is spent; training on the trials so far");
             match client
                 .registry()
-                .train_network(TrainNetworkRequest { seed: 1 })
+                .train_network(TrainNetworkRequest::default())
                 .await
             {
                 Ok(network) => {

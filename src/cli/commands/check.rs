@@ -83,7 +83,6 @@ fn to_text(simulation: &Simulation, audit: &Audit) -> String {
 
 #[cfg(test)]
 mod tests {
-    use std::process::ExitCode;
     use std::sync::atomic::{AtomicU64, Ordering};
 
     use clap::Parser;
@@ -151,6 +150,6 @@ mod tests {
             message.starts_with("object 2 ") && message.contains("at 3 s, on event 42"),
             "{message}"
         );
-        assert_eq!(error.report(), ExitCode::from(1));
+        assert_eq!(error.status(), 1);
     }
 }

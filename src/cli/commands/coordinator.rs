@@ -28,10 +28,11 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
     session.logging.start();
     let mut options = session.options(Data::Exclusive(session.data_folder()?));
     options.listen = args.listen;
-    options.security = session.security(args.insecure)?;
+    let security = session.security(args.insecure)?;
+    options.security = security.clone();
     block_on(&mut Builder::new_multi_thread(), async {
         let stop = stop_signal()?;
-        let monitor = args.http.bind(&options.security, Role::Coordinator).await?;
+        let monitor = args.http.bind(&security, Role::Coordinator).await?;
         let coordinator = Coordinator::start(session.catalog.clone(), options).await?;
         let metrics = coordinator.metrics();
         let (address, url) = (coordinator.address().to_string(), monitor.url());
@@ -39,6 +40,7 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
             coordinator.services(),
             session.catalog.clone(),
             monitor::reachable(coordinator.address()).to_string(),
+            &security,
         );
         let _http = monitor.serve(
             monitor::metrics(move || metrics.clone().scrape()),

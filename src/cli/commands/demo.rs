@@ -26,14 +26,10 @@ pub fn run(session: &Session) -> Result<(), Error> {
     let folder = tempfile::tempdir()
         .map_err(|error| Error::Failed(format!("cannot make a temporary folder: {error}")))?;
     let session = Session {
-        catalog: session.catalog.clone(),
-        format: session.format,
-        logging: session.logging,
         coordinator: None,
         credentials: None,
-        no_corpus: session.no_corpus,
-        handler_timeout_s: session.handler_timeout_s,
         data: Some(folder.path().to_owned()),
+        ..session.clone()
     };
     // The sweep does not time this one.
     let unseen = Scenario::new("phold")

@@ -89,7 +89,7 @@ impl Command {
             Self::Draw(args) => draw::run(session, args),
             Self::Report(args) => report::run(session, args),
             Self::Completions { shell } => {
-                let script = super::help::completions(shell);
+                let script = super::help::completions(shell, &session.catalog);
                 session
                     .format
                     .print(serde_json::json!({ "script": script }), &script)

@@ -25,7 +25,7 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
     for model in &models {
         table.field(model.name, model.about);
     }
-    let text = format!("{table}\n`warpwise models NAME` shows a model's parameters.");
+    let text = format!("{table}\n`models NAME` shows a model's parameters.");
     session.format.print(json!({ "models": models }), text)
 }
 
@@ -36,11 +36,12 @@ fn parameters(model: &Description) -> String {
         let meaning = format!("{} ({})", parameter.help, parameter.allowed);
         table.row([parameter.name, default, &meaning]);
     }
-    let Description {
-        name,
-        about,
-        default_end,
-        ..
-    } = model;
-    format!("{name}: {about}\n\n{table}\nWithout --end it runs for {default_end} s.")
+    let title = match model.about {
+        "" => model.name.to_owned(),
+        about => format!("{}: {about}", model.name),
+    };
+    let end = model
+        .default_end
+        .map(|end| format!("Without --end it runs for {end} s."));
+    format!("{title}\n\n{table}\n{}", end.unwrap_or_default())
 }

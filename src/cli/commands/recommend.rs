@@ -100,7 +100,7 @@ fn to_text(answer: &Recommendation) -> String {
     let mut nearest = Columns::with_header(&[
         "distance",
         "layout",
-        "fastest",
+        "fastest, or tied",
         "speedup",
         "nearest measured case",
     ]);

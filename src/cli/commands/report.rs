@@ -3,7 +3,6 @@
 use std::path::PathBuf;
 
 use serde_json::json;
-use warpwise_proto::v1::ListSweepsRequest;
 
 use crate::cli::error::Error;
 use crate::cli::files::Destination;
@@ -23,13 +22,10 @@ pub struct Args {
 pub fn run(session: &Session, args: Args) -> Result<(), Error> {
     let (id, page, out) = session.with_cluster(Needs::Registry, async |client| {
         let out = Destination::create("--out", &args.out)?;
-        let sweeps = client
-            .sweeps()
-            .list_sweeps(ListSweepsRequest {})
-            .await?
-            .into_inner()
-            .sweeps;
-        let id = args.id.or(sweeps.last().map(|sweep| sweep.id));
+        let id = match args.id {
+            None => client.all_sweeps().await?.last().map(|sweep| sweep.id),
+            given => given,
+        };
         let id = id.ok_or_else(|| {
             Error::Input(
                 "there is no sweep to report on; `warpwise sweep run PLAN.toml` makes one".into(),

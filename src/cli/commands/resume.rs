@@ -15,7 +15,7 @@ use crate::cli::session::Session;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The run's checkpoint folder; without one, list the runs that can be resumed
+    /// The run's checkpoint folder, or its name in the list; without one, list the runs that can be resumed
     #[arg(value_name = "DIR")]
     folder: Option<PathBuf>,
 
@@ -25,7 +25,7 @@ pub struct Args {
 
     #[command(
         flatten,
-        next_help_heading = "Options that otherwise stay as they were"
+        next_help_heading = "Options that otherwise stay as they were, but for --link-delay"
     )]
     flags: RunFlags,
 }
@@ -34,7 +34,8 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
     let Some(folder) = &args.folder else {
         return list(session);
     };
-    let (keeper, stored) = Keeper::reopen(session, folder, !args.no_records)?;
+    let folder = checkpoints::locate(session, folder);
+    let (keeper, stored) = Keeper::reopen(session, &folder, !args.no_records)?;
     let Stored {
         request,
         checkpoint,
@@ -66,8 +67,11 @@ fn list(session: &Session) -> Result<(), Error> {
         runs.push(json!({ "saved": saved, "folder": folder }));
     }
     let text = match runs.is_empty() {
-        true => "No run is waiting to be resumed.".to_owned(),
-        false => table.to_string(),
+        true => format!(
+            "No run is waiting in {}. For one with its own --checkpoint-dir, name that folder.",
+            session.data_folder()?.display()
+        ),
+        false => format!("{table}\n`resume FOLDER` goes on with one."),
     };
     session.format.print(json!({ "runs": runs }), text)
 }

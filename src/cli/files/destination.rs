@@ -22,9 +22,13 @@ pub struct Destination {
 impl Destination {
     /// Prepares to write `path`, which the user gave with `flag`.
     pub fn create(flag: &'static str, path: &Path) -> Result<Self, Error> {
+        refuse_among(flag, path, super::inputs().iter().map(PathBuf::as_path))?;
         Self::open(flag, path).map_err(|error| {
             let path = path.display();
-            let kind = error.kind();
+            let kind = match error.kind() {
+                io::ErrorKind::NotFound => "there is no such folder".to_owned(),
+                other => other.to_string(),
+            };
             Error::Input(format!(
                 "{flag}: cannot write {path}: {kind}; name a file in a folder that exists and is \
                  writable"
@@ -35,20 +39,9 @@ impl Destination {
     /// Checks before long work that `path` can be written and is none of `others`. Creating it only
     /// afterwards lets Ctrl-C leave no partial file.
     pub fn check(flag: &'static str, path: &Path, others: &[&Path]) -> Result<(), Error> {
-        let resolved = |path: &Path| {
-            fs::canonicalize(path)
-                .or_else(|_| std::path::absolute(path))
-                .ok()
-        };
-        let is_special = fs::metadata(path).is_ok_and(|file| !file.is_file());
-        if !is_special && others.iter().any(|other| resolved(other) == resolved(path)) {
-            let path = path.display();
-            return Err(Error::Input(format!(
-                "{flag}: this command already uses {path}; name another file"
-            )));
-        }
+        refuse_among(flag, path, others.iter().copied())?;
         // A named pipe would end at the first close, so it is opened only once.
-        if is_special && !path.is_dir() {
+        if is_special(path) && !path.is_dir() {
             Ok(())
         } else {
             Self::create(flag, path).map(drop)
@@ -150,6 +143,31 @@ impl Destination {
         let (flag, path) = (self.flag, self.path.display());
         Error::Failed(format!("{flag}: cannot write {path}: {error}"))
     }
+}
+
+/// Refuses a `path` that is one of `others`, unless it is a pipe or a device.
+fn refuse_among<'p>(
+    flag: &str,
+    path: &Path,
+    mut others: impl Iterator<Item = &'p Path>,
+) -> Result<(), Error> {
+    let resolved = |path: &Path| {
+        fs::canonicalize(path)
+            .or_else(|_| std::path::absolute(path))
+            .ok()
+    };
+    let own = resolved(path);
+    if is_special(path) || !others.any(|other| resolved(other) == own) {
+        return Ok(());
+    }
+    let path = path.display();
+    Err(Error::Input(format!(
+        "{flag}: this command already uses {path}; name another file"
+    )))
+}
+
+fn is_special(path: &Path) -> bool {
+    fs::metadata(path).is_ok_and(|file| !file.is_file())
 }
 
 /// Creates `NAME.XXXXXX.partial` next to `path`, with the permissions of any new file.

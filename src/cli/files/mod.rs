@@ -6,7 +6,8 @@ pub mod scenario;
 
 use std::fs::File;
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use warpwise_kernel::input::InputFile;
 use warpwise_proto::transport::MAX_REQUEST_BYTES;
@@ -17,6 +18,12 @@ use super::error::Error;
 use super::output::note;
 
 pub const MAX_DATA_BYTES: usize = 1 << 30;
+
+/// The real paths of the files that this command has read. No [`Destination`] may replace one.
+fn inputs() -> MutexGuard<'static, Vec<PathBuf>> {
+    static INPUTS: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+    INPUTS.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 /// Reads a user's file, of at most the size that a request can carry.
 pub fn read_input(path: &Path) -> Result<InputFile, Error> {
@@ -39,6 +46,7 @@ fn read(path: &Path, limit: usize) -> Result<InputFile, Error> {
         let message = format!("{name} is larger than {limit} MiB, the limit for input files");
         return Err(Error::Input(message));
     }
+    inputs().extend(path.canonicalize());
     let file = InputFile::new(name, content);
     if let Some(warning) = file.encoding_warning() {
         note(format_args!("warning: {warning}"));

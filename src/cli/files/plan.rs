@@ -28,7 +28,13 @@ const CASE_KEYS: [&str; 10] = [
 /// Reads a plan file, with the input files that it names.
 pub fn read(catalog: &Catalog, path: &Path) -> Result<Plan, Error> {
     let document = Document::read(&read_input(path)?)?;
-    let top = document.top(&["name", "repeats", "seed", "cutoff", "case"])?;
+    let top = document.top()?;
+    if top.get("model").is_some() && top.get("case").is_none() {
+        let fix =
+            "this is a scenario, and no plan; give it to `run`, or put `[[case]]` above `model`";
+        return Err(top.error(fix).into());
+    }
+    let top = top.allow(&["name", "repeats", "seed", "cutoff", "case", "version"])?;
     let file_stem = path.file_stem().unwrap_or_default().to_string_lossy();
     let name = top.get("name").map(Entry::text).transpose()?;
     let cases = top.require("case", "a `[[case]]` table with a `model`")?;

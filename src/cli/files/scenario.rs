@@ -12,6 +12,8 @@ use super::read_input;
 use crate::cli::error::Error;
 use crate::cli::values;
 
+const KEYS: [&str; 5] = ["model", "end", "seed", "set", "version"];
+
 /// A scenario that its model has not yet accepted.
 #[derive(Clone)]
 pub struct Draft<'c> {
@@ -46,14 +48,27 @@ impl<'c> Draft<'c> {
     pub fn read(catalog: &'c Catalog, path: &Path) -> Result<Self, Error> {
         let file = read_input(path)?;
         let document = Document::read(&file)?;
-        let top = document.top(&Library::KEYS)?;
+        let mut top = document.top()?;
+        if top.get("model").is_none() {
+            if top.get("case").is_some() {
+                return Err(top
+                    .error("this is a plan, and no scenario; give it to `sweep run`")
+                    .into());
+            } else if top.get("components").is_some() {
+                top.require("model", "the line `model = \"devs\"` at the top")?;
+            }
+            // The key may be there, mistyped.
+            top = top.allow(Library::KEYS)?;
+        }
         let mut draft = Self::of_section(catalog, &top)?;
         // A coupled DEVS model and its scenario may share a file.
         let top = if draft.wants_file(Library::FILE) && top.get("components").is_some() {
             draft.scenario.files.insert(Library::FILE.into(), file);
-            top
+            top.allow(Library::KEYS)?
+        } else if draft.wants_file(Library::FILE) {
+            top.allow(&[&KEYS[..], &["components"]].concat())?
         } else {
-            top.allow(&["model", "end", "seed", "set", "version"])?
+            top.allow(&KEYS)?
         };
         if let Some(end) = top.get("end") {
             draft.end(end.parse(values::end)?, end.place());
@@ -139,5 +154,51 @@ impl<'c> Draft<'c> {
             Some(origin) if !about_a_file => Error::from(error).at(origin),
             _ => error.into(),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use warpwise_kernel::{Context, Model, Params};
+
+    use super::*;
+
+    /// Has an object for each byte of two files, and cannot do without either.
+    struct Needy(u32);
+
+    impl Model for Needy {
+        const NAME: &str = "needy";
+        type State = ();
+        type Event = ();
+        type Record = ();
+
+        fn build(params: &mut Params) -> Result<Self, InputError> {
+            let mut size = |key| match params.file(key, "") {
+                Some(file) => Ok(file.content.len() as u32),
+                None => Err(InputError::new(format!("give {key}"))),
+            };
+            Ok(Self(size("first")? + size("second")?))
+        }
+
+        fn objects(&self) -> u32 {
+            self.0
+        }
+
+        fn init(&self, _: &mut Context<Self>) {}
+
+        fn handle(&self, (): &mut (), (): &(), _: &mut Context<Self>) {}
+    }
+
+    #[test]
+    fn a_model_may_require_its_files() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, "abc").unwrap();
+        let catalog = Catalog::new().with::<Needy>();
+        let mut draft = Draft::new(&catalog, "needy").unwrap();
+        for key in ["first", "second"] {
+            assert_eq!(draft.load().unwrap_err().to_string(), format!("give {key}"));
+            draft.set(key, "name", file.path(), key.into()).unwrap();
+        }
+        assert_eq!(draft.load().unwrap().objects(), 6);
     }
 }

@@ -2,6 +2,7 @@
 
 use axum::extract::State;
 use maud::{Markup, html};
+use warpwise_proto::Role;
 use warpwise_proto::v1::{GetHealthRequest, GetStatusRequest, LinkLatency, WorkerHealth};
 
 use super::Dashboard;
@@ -31,7 +32,7 @@ pub(super) async fn show(State(dashboard): State<Dashboard>) -> Answer {
         ]))
         h2 { "Workers" }
         @if health.workers.is_empty() {
-            p.empty { "No worker has joined. Start one with " code.command { "warpwise worker --coordinator " (dashboard.address) } }
+            p.empty { "No worker has joined. Start one with " code.command { "warpwise worker " (dashboard.flags(Role::Worker)) } }
         } @else {
             (table(&["Name", "Health", "Round trip", "Threads", "Cores", "Memory", "Processor", "Address"], health.workers.iter().map(worker)))
         }

@@ -20,7 +20,7 @@ use axum::routing::{get, post};
 use tonic::Status;
 use tonic::service::Routes;
 use warpwise_kernel::Catalog;
-use warpwise_proto::Client;
+use warpwise_proto::{Client, Role, Security};
 
 use self::page::Failure;
 
@@ -34,11 +34,33 @@ struct Dashboard {
     catalog: Catalog,
     /// Where the command line finds this coordinator.
     address: String,
+    /// Whether it asks for credentials there.
+    is_secure: bool,
+}
+
+impl Dashboard {
+    /// The flags by which a process with `role` reaches this coordinator.
+    fn flags(&self, role: Role) -> String {
+        let address = quoted(&self.address).unwrap_or_default();
+        match self.is_secure {
+            true => format!("--coordinator {address} --credentials keys/{}", role.name()),
+            false => format!("--coordinator {address}"),
+        }
+    }
+}
+
+/// `word` as a shell takes it back, with quotes only where it needs them.
+fn quoted(word: &str) -> Result<String, String> {
+    let is_plain = |c: char| c.is_ascii_alphanumeric() || "=.,:_-".contains(c);
+    match word.chars().all(is_plain) {
+        true => Ok(word.to_owned()),
+        false => (shlex::try_quote(word).map(Into::into)).map_err(|error| error.to_string()),
+    }
 }
 
 /// The pages of the coordinator that has these `services` and listens on `address`. Put them behind
 /// the [`guard`].
-pub fn pages(services: Routes, catalog: Catalog, address: String) -> Router {
+pub fn pages(services: Routes, catalog: Catalog, address: String, security: &Security) -> Router {
     let asset = |kind, content| get(move || async move { ([(CONTENT_TYPE, kind)], content) });
     Router::new()
         .route("/", get(cluster::show))
@@ -68,5 +90,6 @@ pub fn pages(services: Routes, catalog: Catalog, address: String) -> Router {
             client: Client::over(services),
             catalog,
             address,
+            is_secure: matches!(security, Security::Tls(_)),
         })
 }

@@ -6,12 +6,13 @@ use axum::http::Uri;
 use maud::{Markup, html};
 use tonic::Status;
 use warpwise_kernel::ParameterKind;
+use warpwise_proto::Role;
 use warpwise_proto::v1::recommend_request::Question;
 use warpwise_proto::v1::{Choice, Layout, RecommendRequest, Recommendation, Scenario};
 
-use super::Dashboard;
 use super::form::Form;
 use super::page::{Answer, Page, compute};
+use super::{Dashboard, quoted};
 use crate::html::{problem, table};
 use crate::words;
 
@@ -60,7 +61,7 @@ async fn page(dashboard: &Dashboard, form: &Form, ranking: Markup) -> Answer {
                 input type="hidden" name="model" value=(model.name);
                 div.fields {
                     @for parameter in others { (form.parameter(parameter)) }
-                    (form.input("end", "end", &model.default_end.to_string(), "Simulated seconds"))
+                    (form.input("end", "end", &model.default_end.map(|end| end.to_string()).unwrap_or_default(), "Simulated seconds"))
                     (form.input("workers", "workers", "any", "Hold this fixed"))
                     (form.input("threads", "threads", "any", "On each worker; hold this fixed"))
                 }
@@ -96,21 +97,12 @@ async fn rank(dashboard: &Dashboard, form: &Form) -> Result<Markup, String> {
         .map_err(|status| status.message().to_owned())?;
     Ok(ranking(
         answer.get_ref(),
-        &command(&scenario, &dashboard.address)?,
+        &command(&scenario, &dashboard.flags(Role::Client))?,
     ))
 }
 
 /// All of the command but its configuration, in words that a shell takes as they are.
-fn command(scenario: &Scenario, coordinator: &str) -> Result<String, String> {
-    let quoted = |word: &str| match word
-        .chars()
-        .all(|c| c.is_ascii_alphanumeric() || "=.,:_-".contains(c))
-    {
-        true => Ok(word.to_owned()),
-        false => shlex::try_quote(word)
-            .map(Into::into)
-            .map_err(|error| error.to_string()),
-    };
+fn command(scenario: &Scenario, connection: &str) -> Result<String, String> {
     let mut command = format!("warpwise run {}", quoted(&scenario.model)?);
     for (key, value) in &scenario.settings {
         command += &format!(" --set {}", quoted(&format!("{key}={value}"))?);
@@ -118,7 +110,7 @@ fn command(scenario: &Scenario, coordinator: &str) -> Result<String, String> {
     if let Some(end) = scenario.end {
         command += &format!(" --end {end}");
     }
-    Ok(format!("{command} --coordinator {}", quoted(coordinator)?))
+    Ok(format!("{command} {connection}"))
 }
 
 fn ranking(answer: &Recommendation, command: &str) -> Markup {
@@ -160,7 +152,7 @@ mod tests {
             settings: [("target".into(), value.into())].into(),
             ..Scenario::default()
         };
-        let words = shlex::split(&command(&scenario, "[::1]:7070").unwrap()).unwrap();
+        let words = shlex::split(&command(&scenario, "--coordinator h:1").unwrap()).unwrap();
         assert_eq!(
             words,
             [
@@ -170,7 +162,7 @@ mod tests {
                 "--set",
                 &format!("target={value}"),
                 "--coordinator",
-                "[::1]:7070"
+                "h:1"
             ]
         );
     }

@@ -2,6 +2,7 @@
 
 use axum::extract::{Path, State};
 use maud::{Markup, html};
+use warpwise_proto::Role;
 use warpwise_proto::v1::{ListRunsRequest, RunHistory, RunId, RunState};
 
 use super::Dashboard;
@@ -27,7 +28,7 @@ pub(super) async fn list(State(dashboard): State<Dashboard>) -> Answer {
     let content = html! {
         h1 { "Runs" }
         @if runs.is_empty() {
-            p.empty { "Nothing has run since the coordinator started. Try " code.command { "warpwise run phold --end 100000 --threads 2 --coordinator " (dashboard.address) } }
+            p.empty { "Nothing has run since the coordinator started. Try " code.command { "warpwise run phold --end 100000 --threads 2 " (dashboard.flags(Role::Client)) } }
         } @else {
             @if let Some(run) = &foremost { (detail(run.get_ref())) }
             h2 { "The latest runs and trials" }

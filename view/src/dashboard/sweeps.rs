@@ -7,7 +7,8 @@ use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
 use maud::{Markup, html};
 use tokio_stream::StreamExt;
-use warpwise_proto::v1::{ListSweepsRequest, ListTrialsRequest, Sweep, SweepId, Trial};
+use warpwise_proto::Role;
+use warpwise_proto::v1::{ListTrialsRequest, Sweep, SweepId, Trial};
 
 use super::Dashboard;
 use super::form::Form;
@@ -19,13 +20,7 @@ const ROWS_ON_A_PAGE: usize = 50;
 const CHARTS_ON_A_PAGE: usize = 8;
 
 pub(super) async fn list(State(dashboard): State<Dashboard>, uri: Uri) -> Answer {
-    let mut sweeps = dashboard
-        .client
-        .sweeps()
-        .list_sweeps(ListSweepsRequest {})
-        .await?
-        .into_inner()
-        .sweeps;
+    let mut sweeps = dashboard.client.all_sweeps().await?;
     sweeps.reverse();
     let pager = Pager::new(
         Form::of_query(&uri).get("page"),
@@ -35,7 +30,7 @@ pub(super) async fn list(State(dashboard): State<Dashboard>, uri: Uri) -> Answer
     let content = html! {
         h1 { "Sweeps" }
         @if sweeps.is_empty() {
-            p.empty { "There is no sweep yet. Start one with " code.command { "warpwise sweep run PLAN.toml --coordinator " (dashboard.address) } }
+            p.empty { "There is no sweep yet. Start one with " code.command { "warpwise sweep run PLAN.toml " (dashboard.flags(Role::Client)) } }
         } @else {
             (table(&["Sweep", "State", "Trials", "Failed", "Network", "Started"], sweeps[pager.range()].iter().map(sweep_row)))
             (pager.links(|page| format!("?page={page}")))
@@ -126,13 +121,7 @@ pub(super) async fn csv(
     Path(id): Path<u64>,
 ) -> Answer<Response> {
     let mut client = dashboard.client.sweeps();
-    let csv = TrialsCsv::new(
-        client
-            .list_sweeps(ListSweepsRequest {})
-            .await?
-            .into_inner()
-            .sweeps,
-    );
+    let csv = TrialsCsv::new(dashboard.client.all_sweeps().await?);
     let request = ListTrialsRequest {
         sweep_id: Some(id),
         ..ListTrialsRequest::default()

@@ -21,7 +21,7 @@ pub enum Command {
     /// Run a table's rows through a trained network
     Predict {
         /// A network from `ann train` or `dbn train`
-        #[arg(value_name = "FILE")]
+        #[arg(value_name = "NETWORK")]
         network: PathBuf,
         /// A table with the network's input columns, in any order
         #[arg(value_name = "DATA.csv")]
@@ -63,7 +63,7 @@ struct Lesson {
     task: Option<String>,
 
     /// Units in each hidden layer, such as 12,6 [default: 8]
-    #[arg(long, value_name = "N,N", allow_hyphen_values = true)]
+    #[arg(long, alias = "layers", value_name = "N,N", allow_hyphen_values = true)]
     hidden: Option<String>,
 
     /// The learning rate; rprop has none [default: 0.3]
@@ -96,7 +96,9 @@ impl Lesson {
         })?;
         draft.scenario.seed = self.seed;
         draft.set("data", "", &self.data, "DATA.csv".into())?;
-        let (target, ignore) = (Some(self.target.clone()), Some(self.ignore.join(",")));
+        let quoted = |name: &String| format!("\"{}\"", name.replace('"', "\"\""));
+        let ignore = Vec::from_iter(self.ignore.iter().map(quoted)).join(",");
+        let (target, ignore) = (Some(self.target.clone()), Some(ignore));
         for (key, value) in [
             ("target", &target),
             ("ignore", &ignore),

@@ -18,7 +18,7 @@ const MOST_UNSEEN: usize = 100;
 #[derive(clap::Args)]
 pub struct Args {
     /// A network from `dbn train` or `ann train`
-    #[arg(value_name = "FILE")]
+    #[arg(value_name = "NETWORK")]
     network: PathBuf,
 
     /// A table with the network's input columns in any order, or an IDX file; gzipped or not

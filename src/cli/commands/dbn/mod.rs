@@ -27,7 +27,7 @@ pub enum Command {
     /// Print a network's answer for each row
     Predict {
         /// A network from `dbn train` or `ann train`
-        #[arg(value_name = "FILE")]
+        #[arg(value_name = "NETWORK")]
         network: PathBuf,
         /// A table with the network's input columns in any order, or an IDX file; gzipped or not
         data: PathBuf,

@@ -8,8 +8,6 @@ use crate::cli::values;
 
 /// With more rows than this, the defaults take larger batches and fewer epochs.
 const MANY_ROWS: usize = 10_000;
-const VISIBLE: [(&str, Visible); 2] =
-    [("gaussian", Visible::Gaussian), ("binary", Visible::Binary)];
 
 /// Units in each hidden layer.
 #[derive(Clone, PartialEq)]
@@ -67,7 +65,7 @@ pub struct Recipe {
 
     /// The kind of the input units. Binary ones are divided by the largest input [default: binary
     /// for IDX files and for tables within 0 to 1, else gaussian]
-    #[arg(long, value_name = "gaussian|binary", value_parser = |text: &str| values::named(text, &VISIBLE))]
+    #[arg(long, value_name = "gaussian|binary", value_parser = |text: &str| values::named(text, &Visible::NAMED))]
     visible: Option<Visible>,
 
     /// Seed of the first weights, the samples and the rows held out

@@ -24,7 +24,7 @@ pub struct Args {
     source: Source,
 
     /// Units in each hidden layer [default: 50,50,50, or 500,500 for IDX files]
-    #[arg(long, value_name = "N,N", value_parser = Layers::parse, allow_hyphen_values = true)]
+    #[arg(long, alias = "hidden", value_name = "N,N", value_parser = Layers::parse, allow_hyphen_values = true)]
     layers: Option<Layers>,
 
     /// Passes of fine-tuning [default: 200, or 30 with over 10,000 rows]
@@ -39,7 +39,7 @@ pub struct Args {
     recipe: Recipe,
 
     /// Keep one row in N out of training, and report the score on those
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(2..))]
+    #[arg(long, value_name = "N", value_parser = values::one_in)]
     hold_out: Option<u32>,
 
     /// Write the network here, as safetensors, with its scaling, names and training curves

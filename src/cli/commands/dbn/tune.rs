@@ -40,7 +40,7 @@ pub struct Args {
     replicates: u32,
 
     /// Score every network on the same one row in N, which none is trained on
-    #[arg(long, value_name = "N", default_value_t = 5, value_parser = clap::value_parser!(u32).range(2..))]
+    #[arg(long, value_name = "N", default_value_t = 5, value_parser = values::one_in)]
     hold_out: u32,
 
     #[command(flatten)]

@@ -3,6 +3,7 @@
 use serde_json::json;
 use warpwise_advisor::{self as advisor, Budget, Contest, Lessons};
 use warpwise_kernel::input::InputFile;
+use warpwise_view::words::percent;
 
 use crate::cli::error::Error;
 use crate::cli::output::{Columns, note};
@@ -60,10 +61,6 @@ pub fn run(session: &Session, Args { protocol, seed }: Args) -> Result<(), Error
     let text = Vec::from_iter(contests.iter().map(contest_text)).join("\n");
     let json = json!({ "cases": cases.len(), "contests": contests });
     session.format.print(json, text)
-}
-
-fn percent(share: f64) -> String {
-    format!("{:.1}%", 100.0 * share)
 }
 
 fn contest_text(contest: &Contest) -> String {

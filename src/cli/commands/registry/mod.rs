@@ -5,11 +5,13 @@ mod evaluate;
 use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
+use warpwise_advisor::{Report, Scores};
 use warpwise_proto::Client;
 use warpwise_proto::v1::{
     ExportCasesRequest, ForgetImportsRequest, InputFile, ListNetworksRequest, Network,
     NetworkVersion, TrainNetworkRequest,
 };
+use warpwise_view::words::percent;
 
 use crate::cli::error::Error;
 use crate::cli::files::{Destination, read_input};
@@ -80,7 +82,7 @@ pub fn run(session: &Session, command: Command) -> Result<(), Error> {
         Command::Train { seed } => session.with_cluster(Needs::Registry, async |client| {
             Ok(client
                 .registry()
-                .train_network(TrainNetworkRequest { seed })
+                .train_network(TrainNetworkRequest { seed: Some(seed) })
                 .await?)
         }),
     };
@@ -92,10 +94,50 @@ pub fn run(session: &Session, command: Command) -> Result<(), Error> {
             network.version
         ));
     }
-    let json = to_json(&network);
-    let mut fields = Columns::default();
-    fields.fields("", &json);
-    session.format.print(json, fields)
+    session.format.print(to_json(&network), to_text(&network))
+}
+
+fn to_text(network: &Network) -> String {
+    let (_, row) = listing(std::slice::from_ref(network));
+    let Ok(report) = serde_json::from_str::<Report>(&network.report_json) else {
+        return row;
+    };
+    let Report {
+        own_cases,
+        imported_cases,
+        corpus_cases,
+        seed,
+        ..
+    } = report;
+    let mut scores = Columns::with_header(&["", "cases", "fastest", "or tied", "regret"]);
+    let mut add = |name: &str, known: Option<&Scores>| {
+        if let Some(known) = known {
+            let shares = [known.accuracy, known.accuracy_with_ties, known.mean_regret].map(percent);
+            scores.row(
+                [name.to_owned(), known.cases.to_string()]
+                    .into_iter()
+                    .chain(shares),
+            );
+        }
+    };
+    let product = &report.product;
+    add("network, cases held back", product.held_back.as_ref());
+    add("network, training cases", Some(&product.training));
+    add("nearest neighbours", product.neighbours.as_ref());
+    add(
+        &format!("always {}", product.fixed.0),
+        Some(&product.fixed.1),
+    );
+    let paper = report
+        .paper
+        .as_ref()
+        .and_then(|paper| paper.held_back.as_ref());
+    add("the paper's network, cases held back", paper);
+    format!(
+        "{row}\nIt learned from {own_cases} of this lab's cases, {imported_cases} imported and \
+         {corpus_cases} from the corpus, with seed {seed}.\n\n{scores}\nRegret is the mean time of \
+         the picks over that of the best scheme. --json has the curves and confusion matrices."
+    )
 }
 
 fn list(session: &Session) -> Result<(), Error> {
@@ -139,11 +181,10 @@ fn forget_imports(session: &Session) -> Result<(), Error> {
 }
 
 fn export(session: &Session, version: Option<u64>, path: &Path) -> Result<(), Error> {
-    let mut out = Destination::create("--out", path)?;
+    let out = Destination::create("--out", path)?;
     let table =
         session.with_cluster(Needs::Registry, async |client| cases(client, version).await)?;
-    out.write(&table)?;
-    out.finish()?;
+    out.replace_with(&table)?;
     let path = path.display().to_string();
     session
         .format

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use serde_json::json;
-use warpwise_proto::v1::{ListSweepsRequest, ListTrialsRequest};
+use warpwise_proto::v1::ListTrialsRequest;
 use warpwise_view::TrialsCsv;
 
 use crate::cli::error::Error;
@@ -27,14 +27,7 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
             ..ListTrialsRequest::default()
         };
         let mut stream = client.sweeps().list_trials(request).await?.into_inner();
-        let csv = TrialsCsv::new(
-            client
-                .sweeps()
-                .list_sweeps(ListSweepsRequest {})
-                .await?
-                .into_inner()
-                .sweeps,
-        );
+        let csv = TrialsCsv::new(client.all_sweeps().await?);
         out.write(csv.header().as_bytes())?;
         let mut trials = 0;
         while let Some(trial) = stream.message().await? {

@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 use warpwise_proto::Client;
-use warpwise_proto::v1::{ListSweepsRequest, Sweep, SweepId, SweepReport, SweepState};
+use warpwise_proto::v1::{Sweep, SweepId, SweepReport, SweepState};
 
 use self::follow::follow;
 pub use self::next::Pool;
@@ -95,6 +95,11 @@ pub fn run(session: &Session, command: Command) -> Result<(), Error> {
                     .await?
                     .into_inner())
             })?;
+            if matches!(sweep.state(), SweepState::Done | SweepState::Failed) {
+                note(format_args!(
+                    "sweep {id} has ended, so there was nothing to cancel"
+                ));
+            }
             session
                 .format
                 .print(report::sweep_json(&sweep), report::headline(&sweep))
@@ -185,12 +190,7 @@ pub fn verdict(report: &SweepReport) -> Result<(), Error> {
 
 fn list(session: &Session) -> Result<(), Error> {
     let sweeps = session.with_cluster(Needs::Registry, async |client| {
-        Ok(client
-            .sweeps()
-            .list_sweeps(ListSweepsRequest {})
-            .await?
-            .into_inner()
-            .sweeps)
+        Ok(client.all_sweeps().await?)
     })?;
     let json = json!({ "sweeps": sweeps.iter().map(report::sweep_json).collect::<Value>() });
     if sweeps.is_empty() {

@@ -71,9 +71,8 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
         });
     let cases: Vec<_> = cases.collect();
     let mut text = to_toml(&plan, &proposal);
-    if let Some((mut out, path)) = out.zip(args.out) {
-        out.write(text.as_bytes())?;
-        out.finish()?;
+    if let Some((out, path)) = out.zip(args.out) {
+        out.replace_with(text.as_bytes())?;
         text = format!("wrote {} cases to {}", cases.len(), path.display());
     }
     let json = json!({ "network_version": proposal.network_version, "cases": cases });

@@ -8,6 +8,7 @@ use warpwise_kernel::Flow;
 use warpwise_proto::v1::{
     CaseReport, Scenario, ScenarioReport, Scheme, Sweep, SweepReport, Timing,
 };
+use warpwise_view::words::seconds;
 
 use crate::cli::commands::recommend;
 use crate::cli::output::{Columns, printable, timestamp};
@@ -104,8 +105,8 @@ fn scenario_text(report: &ScenarioReport) -> String {
 
 fn cell(timing: Option<&Timing>, fastest: Option<f64>) -> String {
     match timing {
-        Some(timing) if 2 * timing.trials_censored > timing.trials_done => {
-            format!(">{:.3}s", timing.wall_s())
+        Some(timing) if timing.is_cut_off() => {
+            format!(">{}", seconds(timing.wall_s()))
         }
         Some(&Timing {
             wall_s: Some(wall_s),
@@ -114,7 +115,7 @@ fn cell(timing: Option<&Timing>, fastest: Option<f64>) -> String {
         }) => {
             let speedup = speedup.map(|s| format!(" {s:.2}x")).unwrap_or_default();
             let mark = if Some(wall_s) == fastest { "*" } else { "" };
-            format!("{wall_s:.3}s{speedup}{mark}")
+            format!("{}{speedup}{mark}", seconds(wall_s))
         }
         Some(timing) if timing.trials_failed > 0 => "failed".into(),
         _ => "-".into(),
