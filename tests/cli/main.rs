@@ -27,4 +27,5 @@ mod schemes;
 mod security;
 #[cfg(target_os = "linux")]
 mod soak;
+mod stored;
 mod web;
