@@ -1,8 +1,8 @@
 //! Independent seeds of one scenario, side by side.
 //!
 //! Each is a sequential run on one thread of one worker, and a thread that is free takes the next
-//! seed. The seeds of a worker that is lost, or has another build, run again on the others. Dropping the work cancels every
-//! run, and so does the first failure.
+//! seed. The seeds of a worker that is lost, or has another build, run again on the others.
+//! Dropping the work cancels every run, and so does the first failure.
 
 use std::{
     collections::{BTreeSet, VecDeque},
