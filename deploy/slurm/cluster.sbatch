@@ -7,9 +7,10 @@
 #
 # Usage: sbatch --nodes 3 --exclusive cluster.sbatch warpwise run phold --workers 3
 #
-#   WARPWISE_BINARY    The daemons' binary, at one path on all nodes [default: warpwise on the PATH]
-#   WARPWISE_REGISTRY  A folder that keeps trials and networks [default: none are kept]
-#   WARPWISE_WAIT      Seconds that the daemons may take to come up [default: 120]
+#   WARPWISE_BINARY     The daemons' binary, at one path on all nodes [default: warpwise on the PATH]
+#   WARPWISE_INTERFACE  The network interface to use, such as ib0 [default: that of Slurm's NodeAddr]
+#   WARPWISE_REGISTRY   A folder that keeps trials and networks [default: none are kept]
+#   WARPWISE_WAIT       Seconds that the daemons may take to come up [default: 120]
 set -euo pipefail
 
 fail() {
@@ -21,26 +22,70 @@ fail() {
 # srun would turn a SIGTERM into a SIGKILL, which leaves no time to remove the key.
 serve() {
     set -euo pipefail
-    local binary=$1 address port key
+    local binary=$1 listen advertise port key
     scratch=$(mktemp -d) children=()
     trap clean_up EXIT
     read -r key
     base64 -d <<<"$key" | tar -xf - -C "$scratch"
-    address=$(address_of "$SLURMD_NODENAME")
+    choose_addresses
     # It must be advertised before it is bound. Linux hands out ports only from 32768 up.
     while port=$((20000 + RANDOM % 12000)); do
         grep -qs "$(printf ':%04X ' "$port")" /proc/net/tcp{,6} || break
     done
     "$binary" worker --credentials "$scratch/worker" --name "$SLURMD_NODENAME" \
-        --listen "0.0.0.0:$port" --advertise "$address:$port" --threads "$SLURM_CPUS_ON_NODE" >&2 &
+        --listen "$listen:$port" --advertise "$advertise:$port" --threads "$SLURM_CPUS_ON_NODE" >&2 &
     children+=($!)
     cat <&0 >/dev/null &
     children+=($!)
     wait -n
 }
 
-address_of() {
-    scontrol --oneliner show node "$1" | sed -n 's/.* NodeAddr=\([^ ]*\).*/\1/p'
+# Sets `listen` and `advertise` to this node's hosts for those flags, with IPv6 in brackets.
+choose_addresses() {
+    if [[ -n ${WARPWISE_INTERFACE-} ]]; then
+        advertise=$(interface_address) || exit
+        listen=$advertise
+    else
+        advertise=$(scontrol --oneliner show node "$SLURMD_NODENAME" | sed -n 's/.* NodeAddr=\([^ ]*\).*/\1/p')
+        listen=$(wildcard_for "$advertise")
+    fi
+    [[ $listen != *:* ]] || listen="[$listen]"
+    [[ $advertise != *:* ]] || advertise="[$advertise]"
+}
+
+# Prints the address of WARPWISE_INTERFACE. The first node prefers IPv4, and the others follow it.
+interface_address() {
+    local families=(4 6) wanted='IPv4 or global IPv6 address' family address
+    case ${WARPWISE_COORDINATOR-} in
+    \[*) families=(6) wanted='global IPv6 address' ;;
+    ?*) families=(4) wanted='IPv4 address' ;;
+    esac
+    for family in "${families[@]}"; do
+        address=$(PATH=$PATH:/usr/sbin:/sbin ip -oneline "-$family" address show dev "$WARPWISE_INTERFACE" up scope global |
+            sed -En '/ (tentative|deprecated|temporary) /!s|.* inet6? ([^ /]*).*|\1|p') || break
+        [[ -z $address ]] || { echo "${address%%$'\n'*}" && return; }
+    done
+    fail 2 "$SLURMD_NODENAME has no $wanted on $WARPWISE_INTERFACE; set WARPWISE_INTERFACE to an interface that is up on every node"
+}
+
+# Prints the wildcard address of the family in which other nodes reach the name or address $1.
+wildcard_for() {
+    local found=$1
+    [[ $1 == *:* ]] || found=$(getent ahosts "$1" | sed -En '/^(127\.|::1 )/!s/ .*//p') || true
+    case $found in
+    *.*) echo 0.0.0.0 ;;
+    *:*) echo :: ;;
+    # A node may know its own name only as loopback. One socket then takes both families, if it can.
+    *) grep -qsx 0 /proc/sys/net/ipv6/bindv6only && echo :: || echo 0.0.0.0 ;;
+    esac
+}
+
+# Becomes an srun that calls a function of this script on every node.
+exec_on_every_node() {
+    exec srun --nodes "$SLURM_JOB_NUM_NODES" --ntasks "$SLURM_JOB_NUM_NODES" --ntasks-per-node 1 \
+        --whole --overlap --cpu-bind=none --mpi=none --export=ALL --input=all \
+        --no-kill --kill-on-bad-exit=0 --wait=0 bash -c \
+        "$(declare -f fail serve choose_addresses interface_address wildcard_for clean_up); \"\$@\"" "$1" "$@"
 }
 
 # Stops this shell's children, the newest first.
@@ -81,23 +126,26 @@ binary=$(realpath -- "$binary")
 patience=${WARPWISE_WAIT:-120}
 [[ $patience =~ ^[1-9][0-9]{0,5}$ ]] || fail 2 "WARPWISE_WAIT needs a whole number of seconds"
 unset WARPWISE_COORDINATOR WARPWISE_CREDENTIALS
+choose_addresses
 
 scratch=$(mktemp -d) children=()
 trap clean_up EXIT
 "$binary" credentials "$scratch/keys" >/dev/null
 
-"$binary" coordinator --credentials "$scratch/keys/coordinator" --listen 0.0.0.0:0 \
+"$binary" coordinator --credentials "$scratch/keys/coordinator" --listen "$listen:0" \
     --data "${WARPWISE_REGISTRY:-$scratch/registry}" >"$scratch/address" &
 children+=($!)
 await "the coordinator" test -s "$scratch/address"
-WARPWISE_COORDINATOR=$(address_of "$SLURMD_NODENAME"):$(sed -n '1s/.*://p' "$scratch/address")
+WARPWISE_COORDINATOR=$advertise:$(sed -n '1s/.*://p' "$scratch/address")
 export WARPWISE_COORDINATOR
 
+# The workers' step outlives a task that fails, so a node with no address would only be waited for.
+if [[ -n ${WARPWISE_INTERFACE-} ]]; then
+    (exec_on_every_node choose_addresses </dev/null)
+fi
+
 mkfifo "$scratch/lifeline"
-srun --nodes "$SLURM_JOB_NUM_NODES" --ntasks "$SLURM_JOB_NUM_NODES" --ntasks-per-node 1 \
-    --whole --overlap --cpu-bind=none --mpi=none --export=ALL --input=all \
-    --no-kill --kill-on-bad-exit=0 --wait=0 \
-    bash -c "$(declare -f serve address_of clean_up); serve \"\$1\"" serve "$binary" <"$scratch/lifeline" &
+exec_on_every_node serve "$binary" <"$scratch/lifeline" &
 step=$!
 children+=("$step")
 exec 3>"$scratch/lifeline"

@@ -59,3 +59,34 @@ on() {
     [[ $1 != *@* ]] || user=${1%@*}
     timeout 200 docker exec --user "$user" --workdir /home/ada "$label-${1#*@}" "${@:2}"
 }
+
+# Runs one of this machine's programs, with its privileges, in a host's network namespace.
+in_network_of() {
+    nsenter --net --target "$(pid_of "$1")" "${@:2}"
+}
+
+pid_of() {
+    docker inspect --format '{{.State.Pid}}' "$label-$1"
+}
+
+# The IPv6 addresses of the second network start with this unique local prefix.
+readonly ULA=fd57:6172:7077:
+
+# Usage: add_second_network HOST...
+# Gives the Nth host an interface ib0 with the address $ULA:N, which all know as HOST-v6.
+# The switch is inside the first host, so it goes when that does.
+add_second_network() {
+    local number host
+    in_network_of "$1" ip link add switch up type bridge mcast_snooping 0
+    for ((number = 1; number <= $#; number++)); do
+        host=${!number}
+        in_network_of "$1" ip link add "port$number" up master switch type veth peer name ib0 netns "$(pid_of "$host")"
+        in_network_of "$host" sh -ec "echo 0 >/proc/sys/net/ipv6/conf/lo/disable_ipv6
+            echo 0 >/proc/sys/net/ipv6/conf/ib0/disable_ipv6
+            ip address add $ULA:$number/64 dev ib0 nodad
+            ip link set ib0 up"
+        for host in "$@"; do
+            on "$host" sh -c "echo $ULA:$number ${!number}-v6 >>/etc/hosts"
+        done
+    done
+}
