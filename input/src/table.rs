@@ -1,8 +1,10 @@
 //! Tables of named columns. No row is ever dropped or shifted in silence.
+//!
+//! Time and memory grow with the size of the file, and not with its rows times its columns.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::fmt::Display;
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 
 use super::number::{self, DecimalMark, NumberError};
 use super::spelling::{fold, suggest};
@@ -31,8 +33,10 @@ const TOTALS: [&str; 4] = ["total", "totals", "grandtotal", "sum"];
 pub struct Table {
     file: String,
     columns: Vec<String>,
-    /// Each holds one cell for each of `columns`, in that order.
-    records: Vec<Record>,
+    /// For each of `columns`, which of a row's cells it is.
+    slots: Vec<usize>,
+    rows: Vec<StoredRow>,
+    cells: Cells,
     decimal_mark: Option<DecimalMark>,
 }
 
@@ -40,7 +44,21 @@ pub struct Table {
 #[derive(Clone, Copy, Debug)]
 pub struct Row<'a> {
     table: &'a Table,
-    record: &'a Record,
+    stored: &'a StoredRow,
+}
+
+#[derive(Debug)]
+struct StoredRow {
+    line: usize,
+    /// Those in the columns that were asked for, in the file's order, as far as its line goes.
+    cells: Range<usize>,
+}
+
+/// The texts of cells, end to end.
+#[derive(Debug, Default)]
+struct Cells {
+    text: String,
+    ends: Vec<usize>,
 }
 
 #[derive(Debug)]
@@ -56,7 +74,8 @@ impl Table {
     pub fn read(file: &InputFile, columns: &[&str]) -> Result<Self, InputError> {
         let text = file.text()?;
         let (delimiter, header) = find_header(&text, columns).ok_or_else(|| {
-            let message = format!("found no header with the columns `{}`", columns.join(","));
+            let columns = excerpt(&columns.join(","));
+            let message = format!("found no header with the columns `{columns}`");
             InputError::in_file(&file.name, message)
         })?;
         Self::below(&header, &file.name, &text, delimiter, columns)
@@ -75,8 +94,9 @@ impl Table {
             )
         })?;
         let mut columns: Vec<&str> = header.cells.iter().map(String::as_str).collect();
+        let names = Names::new(&header.cells);
         for name in ignore {
-            let ignored = position(&header.cells, name, &[name]);
+            let ignored = names.position(name, &[name]);
             columns[ignored.map_err(|why| InputError::at_line(&file.name, header.line, why))?] = "";
         }
         columns.retain(|name| !name.is_empty());
@@ -91,18 +111,19 @@ impl Table {
         columns: &[&str],
     ) -> Result<Self, InputError> {
         let at = |line, message: String| InputError::at_line(file, line, message);
+        header.check_quotes(file)?;
+        let names = Names::new(&header.cells);
         let positions = columns
             .iter()
-            .map(|column| position(&header.cells, column, columns))
+            .map(|column| names.position(column, columns))
             .collect::<Result<Vec<_>, _>>()
             .map_err(|message| at(header.line, message))?;
+        let kept = Vec::from_iter(BTreeSet::from_iter(positions.iter().copied()));
+        let slot = |position: &usize| kept.partition_point(|other| other < position);
 
-        let mut rows = Vec::new();
-        for mut record in records(text, delimiter).skip_while(|r| r.line <= header.line) {
-            if record.unclosed_quote {
-                let message = "a quotation mark opens here and never closes";
-                return Err(at(record.line, message.into()));
-            }
+        let (mut rows, mut cells) = (Vec::new(), Cells::default());
+        for record in records(text, delimiter).skip_while(|r| r.line <= header.line) {
+            record.check_quotes(file)?;
             if record.is_comment(header) || record.cells == header.cells {
                 continue;
             }
@@ -115,26 +136,28 @@ impl Table {
                 );
                 return Err(at(record.line, message));
             }
-            let cell = |&position: &usize| record.cells.get(position).cloned().unwrap_or_default();
-            record.cells = positions.iter().map(cell).collect();
-            rows.push(record);
+            rows.push(StoredRow {
+                line: record.line,
+                cells: cells.extend(kept.iter().map_while(|&at| record.cells.get(at))),
+            });
         }
 
         if let [_, .., last] = &rows[..]
-            && last.cells.iter().any(|cell| TOTALS.contains(&&*fold(cell)))
+            && (last.cells.clone()).any(|cell| TOTALS.contains(&&*fold(cells.get(cell))))
         {
             let message = "this looks like a row of totals; remove it, or rename it if it is data";
             return Err(at(last.line, message.into()));
         }
 
-        let cells = || rows.iter().flat_map(|row| &row.cells).map(String::as_str);
         // Semicolons come from locales in which `1.500` may well be fifteen hundred.
-        let plain = delimiter != b';' && !cells().any(number::has_comma);
+        let plain = delimiter != b';' && !cells.iter().any(number::has_comma);
         Ok(Self {
             file: file.to_owned(),
             columns: columns.iter().map(|&column| column.into()).collect(),
-            decimal_mark: DecimalMark::of(cells(), plain.then_some(DecimalMark::Point)),
-            records: rows,
+            decimal_mark: DecimalMark::of(cells.iter(), plain.then_some(DecimalMark::Point)),
+            slots: positions.iter().map(slot).collect(),
+            rows,
+            cells,
         })
     }
 
@@ -145,14 +168,15 @@ impl Table {
 
     /// Which of [`Self::columns`] is `name`, in any case and spacing.
     pub fn column(&self, name: &str) -> Result<usize, InputError> {
-        position(&self.columns, name, &[name]).map_err(|why| InputError::in_file(&self.file, why))
+        let position = Names::new(&self.columns).position(name, &[name]);
+        position.map_err(|why| InputError::in_file(&self.file, why))
     }
 
     /// The rows below the header, in the file's order.
     pub fn rows(&self) -> impl ExactSizeIterator<Item = Row<'_>> {
-        self.records.iter().map(|record| Row {
+        self.rows.iter().map(|stored| Row {
             table: self,
-            record,
+            stored,
         })
     }
 }
@@ -160,7 +184,7 @@ impl Table {
 impl<'a> Row<'a> {
     /// The line of the file on which the row starts, counted from 1.
     pub fn line(&self) -> usize {
-        self.record.line
+        self.stored.line
     }
 
     /// The text in `column`, which must not be empty.
@@ -176,7 +200,8 @@ impl<'a> Row<'a> {
     /// Like [`Self::text`], for the column at `index` in [`Table::columns`].
     pub fn text_at(&self, index: usize) -> Result<&'a str, InputError> {
         let empty = "the cell is empty; fill it in or remove the row";
-        match self.record.cells[index].as_str() {
+        let cell = self.stored.cells.clone().nth(self.table.slots[index]);
+        match cell.map_or("", |cell| self.table.cells.get(cell)) {
             "" => Err(self.error(&self.table.columns[index], empty)),
             text => Ok(text),
         }
@@ -216,12 +241,41 @@ impl<'a> Row<'a> {
 
     /// An error of the model's own about the cell in `column`.
     pub fn error(&self, column: &str, message: impl Display) -> InputError {
-        let (file, line) = (&self.table.file, self.record.line);
+        let (file, line, column) = (&self.table.file, self.line(), excerpt(column));
         InputError::new(format!("{file}, line {line}, column `{column}`: {message}"))
     }
 }
 
+impl Cells {
+    /// Adds `cells`, and returns their indices.
+    fn extend<'a>(&mut self, cells: impl Iterator<Item = &'a String>) -> Range<usize> {
+        let first = self.ends.len();
+        for cell in cells {
+            self.text.push_str(cell);
+            self.ends.push(self.text.len());
+        }
+        first..self.ends.len()
+    }
+
+    fn get(&self, index: usize) -> &str {
+        let start = index.checked_sub(1).map_or(0, |before| self.ends[before]);
+        &self.text[start..self.ends[index]]
+    }
+
+    fn iter(&self) -> impl Iterator<Item = &str> {
+        (0..self.ends.len()).map(|index| self.get(index))
+    }
+}
+
 impl Record {
+    fn check_quotes(&self, file: &str) -> Result<(), InputError> {
+        if self.unclosed_quote {
+            let message = "a quotation mark opens here and never closes";
+            return Err(InputError::at_line(file, self.line, message));
+        }
+        Ok(())
+    }
+
     /// Mostly words, or else columns that are numbered in turn.
     fn could_be_header(&self) -> bool {
         let numbers: Vec<&String> = self.cells.iter().filter(|cell| is_number(cell)).collect();
@@ -246,31 +300,51 @@ fn is_number(cell: &str) -> bool {
     number::parse(cell, Some(DecimalMark::Point)).is_ok()
 }
 
-/// Where `header` has `column`, one of `columns`. Its exact spelling comes before any other.
-fn position(header: &[String], column: &str, columns: &[&str]) -> Result<usize, String> {
-    let exact = header.iter().any(|name| name == column);
-    let is_it = |name: &str| {
-        if exact {
-            name == column
-        } else {
-            fold(name) == fold(column)
+/// The names in a header, each with its position, or with `None` if two columns share it.
+struct Names<'a> {
+    header: &'a [String],
+    exact: HashMap<&'a str, Option<usize>>,
+    folded: HashMap<String, Option<usize>>,
+}
+
+impl<'a> Names<'a> {
+    fn new(header: &'a [String]) -> Self {
+        let (mut exact, mut folded) = (HashMap::new(), HashMap::new());
+        let shared = |position: &mut Option<usize>| *position = None;
+        for (at, name) in header.iter().enumerate() {
+            exact.entry(&**name).and_modify(shared).or_insert(Some(at));
+            (folded.entry(fold(name)).and_modify(shared)).or_insert(Some(at));
         }
-    };
-    let mut matches = (0..header.len()).filter(|&i| is_it(&header[i]));
-    match (matches.next(), matches.next()) {
-        (Some(position), None) => Ok(position),
-        (Some(_), Some(_)) => Err(format!("two columns are named `{column}`; remove one")),
-        (None, _) => {
-            let unclaimed = |cell: &&str| columns.iter().all(|name| fold(name) != fold(cell));
-            let others = header.iter().map(String::as_str).filter(unclaimed);
-            let fix = match (suggest(column, others), columns) {
-                (Some(cell), [_]) => format!("did you mean `{}`?", excerpt(cell)),
-                (Some(cell), _) => format!("if `{}` is meant, rename it", excerpt(cell)),
-                (None, [_]) => format!("the header is `{}`", excerpt(&header.join(","))),
-                (None, _) => format!("the header needs `{}`", excerpt(&columns.join(","))),
-            };
-            Err(format!("there is no column `{column}`; {fix}"))
+        Self {
+            header,
+            exact,
+            folded,
         }
+    }
+
+    /// Where the header has `column`, one of `columns`. Its exact spelling comes before any other.
+    fn position(&self, column: &str, columns: &[&str]) -> Result<usize, String> {
+        match (self.exact.get(column)).or_else(|| self.folded.get(&fold(column))) {
+            Some(&Some(position)) => Ok(position),
+            Some(None) => Err(format!(
+                "two columns are named `{}`; remove one",
+                excerpt(column)
+            )),
+            None => Err(self.missing(column, columns)),
+        }
+    }
+
+    fn missing(&self, column: &str, columns: &[&str]) -> String {
+        let claimed: BTreeSet<String> = columns.iter().map(|name| fold(name)).collect();
+        let names = self.header.iter().map(String::as_str);
+        let others = names.filter(|name| !claimed.contains(&fold(name)));
+        let fix = match (suggest(column, others), columns) {
+            (Some(cell), [_]) => format!("did you mean `{}`?", excerpt(cell)),
+            (Some(cell), _) => format!("if `{}` is meant, rename it", excerpt(cell)),
+            (None, [_]) => format!("the header is `{}`", excerpt(&self.header.join(","))),
+            (None, _) => format!("the header needs `{}`", excerpt(&columns.join(","))),
+        };
+        format!("there is no column `{}`; {fix}", excerpt(column))
     }
 }
 
@@ -318,13 +392,23 @@ fn find_header(text: &str, columns: &[&str]) -> Option<(u8, Record)> {
     best
 }
 
-/// The records of `text` that are not empty.
-fn records(text: &str, delimiter: u8) -> impl Iterator<Item = Record> {
-    let mut reader = csv::ReaderBuilder::new()
+fn reader(text: &str, delimiter: u8) -> csv::Reader<&[u8]> {
+    csv::ReaderBuilder::new()
         .delimiter(delimiter)
         .has_headers(false)
         .flexible(true)
-        .from_reader(text.as_bytes());
+        .from_reader(text.as_bytes())
+}
+
+/// Whether the text of one record ends inside quotes, where it would take in a further line.
+fn ends_in_quotes(record: &str, delimiter: u8) -> bool {
+    let continued = format!("{record}\nmore");
+    reader(&continued, delimiter).byte_records().count() == 1
+}
+
+/// The records of `text` that are not empty.
+fn records(text: &str, delimiter: u8) -> impl Iterator<Item = Record> {
+    let mut reader = reader(text, delimiter);
     let mut fields = csv::StringRecord::new();
     let (mut offset, mut next_line) = (0, 1);
     std::iter::from_fn(move || {
@@ -338,10 +422,14 @@ fn records(text: &str, delimiter: u8) -> impl Iterator<Item = Record> {
         let mut cells: Vec<String> = fields.iter().map(trim).collect();
         while cells.pop_if(|cell| cell.is_empty()).is_some() {}
         let spans_lines = raw.trim_matches('\n').contains('\n');
+        // A mark inside a cell, as in `5" disk`, can make the count even.
+        let unclosed_quote = spans_lines
+            && (raw.matches('"').count() % 2 == 1
+                || (end == text.len() && ends_in_quotes(raw, delimiter)));
         Some(Record {
             line,
             cells,
-            unclosed_quote: spans_lines && raw.matches('"').count() % 2 == 1,
+            unclosed_quote,
         })
     })
     .filter(|record| !record.cells.is_empty())
@@ -419,6 +507,62 @@ mod tests {
     }
 
     #[test]
+    fn short_rows_under_a_wide_header_take_no_room_for_the_cells_that_they_lack() {
+        // A cell for each row and column would be 40 billion.
+        const SIDE: usize = 200_000;
+        let header = Vec::from_iter((0..SIDE).map(|column| format!("c{column}")));
+        let text = format!("{}\n{}", header.join(","), "7,8\n".repeat(SIDE));
+        let table = Table::read_all(&InputFile::new("t.csv", text), &["c0"], &[]).unwrap();
+        assert_eq!((table.columns().len(), table.rows().len()), (SIDE, SIDE));
+        let row = table.rows().last().unwrap();
+        assert_eq!(row.number("c1"), Ok(8.0));
+        assert!(row.text("c2").unwrap_err().to_string().contains("is empty"));
+    }
+
+    #[test]
+    fn a_missing_column_is_found_missing_among_very_many() {
+        let names = Vec::from_iter((0..100_000).map(|column| format!("c{column}")));
+        let file = InputFile::new("t.csv", names[..names.len() - 1].join(",").to_uppercase());
+        let error = Table::read(&file, &Vec::from_iter(names.iter().map(String::as_str)));
+        assert!(
+            error
+                .unwrap_err()
+                .to_string()
+                .contains("no column `c99999`")
+        );
+    }
+
+    #[test]
+    fn two_names_may_stand_for_one_column() {
+        let file = InputFile::new("t.csv", "x,b,a\n1,2,3");
+        let table = Table::read(&file, &["a", "b", "A"]).unwrap();
+        let row = table.rows().next().unwrap();
+        assert_eq!(
+            [0, 1, 2].map(|at| row.text_at(at).unwrap()),
+            ["3", "2", "3"]
+        );
+    }
+
+    #[test]
+    fn a_message_quotes_only_the_printable_start_of_a_name() {
+        let name = format!("\x1b[2J{}", "n".repeat(5000));
+        let read = |text: String| Table::read_all(&InputFile::new("t.csv", text), &[], &[]);
+        let table = read(format!("a,{name}\n1,x")).unwrap();
+        for error in [
+            table.rows().next().unwrap().number_at(1).unwrap_err(),
+            table.column(&name.replace('n', "m")[..200]).unwrap_err(),
+            read(format!("{name},{name}\n1,2")).unwrap_err(),
+            Table::read(&InputFile::new("t.csv", ""), &[&name]).unwrap_err(),
+        ] {
+            let message = error.to_string();
+            assert!(
+                message.len() < 250 && !message.contains('\x1b'),
+                "{message}"
+            );
+        }
+    }
+
+    #[test]
     fn errors_name_the_line_the_column_and_the_cause() {
         for (text, expected) in [
             (
@@ -435,6 +579,8 @@ mod tests {
             ("name;alt_m\na;1.500", "`1.500` is ambiguous"),
             ("name,alt_m\na,\"1,500\"", "`1,500` is ambiguous"),
             ("name,alt_m,note\na,1,\"x\nb,2,y\n", "line 2: a quotation"),
+            ("name,alt_m,note\n5\",1,\"x\nb,2,y\n", "line 2: a quotation"),
+            ("name,alt_m,\"note\na,1,\"x\"\nb,2", "line 1: a quotation"),
         ] {
             let message = sites(text).unwrap_err().to_string();
             assert!(message.contains(expected), "{message}");

@@ -280,7 +280,9 @@ pub fn named(file: &InputFile, columns: &[String]) -> Result<Array2<f32>, InputE
         file,
         &columns.iter().map(String::as_str).collect::<Vec<_>>(),
     )?;
-    matrix(&table, file, &(0..columns.len()).collect::<Vec<_>>())
+    let all: Vec<usize> = (0..columns.len()).collect();
+    check_filled(&table, &all)?;
+    matrix(&table, file, &all)
 }
 
 /// Reads the inputs of `network` from a table: by name if it knows them, and else in order.
@@ -308,11 +310,9 @@ fn all_but(
             "no column is left to learn from",
         ));
     }
+    check_filled(table, &kept)?;
     let is_text = |&&index: &&usize| {
-        table.rows().len() > 0
-            && table
-                .rows()
-                .all(|row| row.text_at(index).is_ok() && row.number_at(index).is_err())
+        table.rows().len() > 0 && table.rows().all(|row| row.number_at(index).is_err())
     };
     if let Some(&index) = kept.iter().find(is_text) {
         let name = &table.columns()[index];
@@ -344,6 +344,16 @@ pub(crate) fn listed(names: &str) -> Vec<String> {
         .collect();
     let names = lines.iter().flatten().filter(|name| !name.is_empty());
     names.map(str::to_owned).collect()
+}
+
+/// Refuses an empty cell. Only after this does the file's size bound its rows times its columns.
+fn check_filled(table: &Table, columns: &[usize]) -> Result<(), InputError> {
+    for row in table.rows() {
+        for &column in columns {
+            row.text_at(column)?;
+        }
+    }
+    Ok(())
 }
 
 /// Refuses a column whose whole range would be a few steps of a 32-bit float, as a timestamp's is.
@@ -408,4 +418,25 @@ pub fn network(file: &InputFile) -> Result<Network, InputError> {
         ),
         false => InputError::in_file(&file.name, error),
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn short_rows_under_a_wide_header_are_refused_before_the_matrix_is_made() {
+        // The matrix would take 160 GB.
+        const SIDE: usize = 200_000;
+        let header = Vec::from_iter((0..SIDE).map(|column| format!("c{column}")));
+        let text = format!("{}\n{}", header.join(","), "7,8\n".repeat(SIDE));
+        let file = InputFile::new("t.csv", text);
+        for read in [
+            named(&file, &header),
+            unlabelled(&file, &[]).map(|all| all.1),
+        ] {
+            let message = read.unwrap_err().to_string();
+            assert!(message.contains("line 2, column `c2`: the cell is empty"));
+        }
+    }
 }
