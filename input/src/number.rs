@@ -52,13 +52,12 @@ impl DecimalMark {
         }
         let (sign, unsigned) = match cell.strip_prefix(['-', '−']) {
             Some(rest) => ("-", rest),
-            None => ("+", cell),
+            None => ("+", cell.strip_prefix('+').unwrap_or(cell)),
         };
         let (whole, fraction) = match unsigned.split_once(decimal) {
             Some((whole, fraction)) => (whole, format!(".{fraction}")),
             None => (unsigned, String::new()),
         };
-        let whole = whole.strip_prefix('+').unwrap_or(whole);
         let groups: Vec<&str> = whole
             .split(|c| c == group || SPACERS.contains(&c))
             .collect();
@@ -132,7 +131,7 @@ mod tests {
 
     #[test]
     fn other_text_is_refused() {
-        for cell in ["12 km", "1,2,3", "--1", "4 7", "-", "."] {
+        for cell in ["12 km", "1,2,3", "--1", "-+1", "4 7", "-", "."] {
             assert_eq!(parse(cell, None), Err(NumberError::Malformed), "{cell}");
         }
         for cell in ["NaN", "-inf", "1e999"] {
