@@ -187,7 +187,8 @@ impl<'s, 'd> Entry<'s, 'd> {
     /// The value as `parse` reads it.
     pub fn parse<T>(self, parse: Parser<T>) -> Result<T, InputError> {
         let text = self.text()?;
-        parse(&text).map_err(|fix| self.error(format!("invalid value `{text}`: {fix}")))
+        let invalid = |fix| self.error(format!("invalid value `{}`: {fix}", excerpt(&text)));
+        parse(&text).map_err(invalid)
     }
 
     /// The value as a path, taken from the document's own folder.
