@@ -75,6 +75,18 @@ fn verilog_takes_buses_constants_aliases_and_escaped_names() {
 }
 
 #[test]
+fn a_wide_constant_is_not_read_again_for_each_instance() {
+    // That would be 2^20 instances times 2^16 bits.
+    let module = |n| format!("module m{n}; m{} a(), b(); endmodule\n", n + 1);
+    let netlist = format!(
+        "module top(input a, output y); not (y, a); m0 tree(); endmodule {}
+         module m20; leaf l(65536'b1); endmodule module leaf(input i); endmodule",
+        String::from_iter((0..20).map(module))
+    );
+    assert_eq!(outputs(driven(netlist, "0\n1")), ["1", "0"]);
+}
+
+#[test]
 fn top_chooses_among_modules() {
     let netlist = "module same(input a, output y); buf (y, a); endmodule
         module other(input a, output y); not (y, a); endmodule";

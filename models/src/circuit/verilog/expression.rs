@@ -15,8 +15,7 @@ const DEEPEST_NESTING: usize = 32;
 impl<'a> Parser<'a> {
     pub fn expression(&mut self) -> Result<Bits, Fault> {
         let is_number = matches!(self.lexer.token, Token::Number(_) | Token::Based(_));
-        let bits = self.operand(0)?;
-        Ok(Bits { bits, is_number })
+        Ok(Bits::new(self.operand(0)?, is_number))
     }
 
     fn operand(&mut self, depth: usize) -> Result<Vec<Bit>, Fault> {

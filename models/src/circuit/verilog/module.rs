@@ -16,22 +16,28 @@ pub enum Bit {
 /// The bits of an expression, from the left.
 pub struct Bits {
     pub bits: Vec<Bit>,
-    /// Whether it is one number, which takes the width of whatever it is connected to.
-    pub is_number: bool,
+    /// If it is one number, which takes the width of whatever it is connected to, how many bits
+    /// follow its leading zeros. They are counted once, since every instance fits it anew.
+    significant: Option<u32>,
 }
 
+const ZERO: Bit = Bit::Constant(false);
+
 impl Bits {
+    pub fn new(bits: Vec<Bit>, is_number: bool) -> Self {
+        let significant = bits.iter().skip_while(|&&bit| bit == ZERO);
+        let significant = is_number.then(|| significant.count() as u32);
+        Self { bits, significant }
+    }
+
     /// The bits for a destination of `width`.
     pub fn fitted(&self, width: usize, line: usize) -> Result<Vec<Bit>, Fault> {
-        const ZERO: Bit = Bit::Constant(false);
-        let zeros = self.bits.iter().take_while(|&&bit| bit == ZERO).count();
-        let significant = &self.bits[zeros..];
-        if self.bits.len() == width || (self.is_number && significant.len() <= width) {
-            let mut fitted = vec![ZERO; width - significant.len()];
-            fitted.extend(significant);
+        let found = self.bits.len();
+        if found == width || self.significant.is_some_and(|bits| bits as usize <= width) {
+            let mut fitted = vec![ZERO; width.saturating_sub(found)];
+            fitted.extend(&self.bits[found.saturating_sub(width)..]);
             return Ok(fitted);
         }
-        let found = self.bits.len();
         let message = format!("a width of {found} is connected to a width of {width}");
         Err(Fault::new(line, message))
     }
