@@ -96,7 +96,20 @@ pub struct CaseFlags {
     #[command(flatten)]
     pub scenario: ScenarioFlags,
     #[command(flatten)]
-    pub layout: LayoutFlags,
+    layout: LayoutFlags,
+
+    /// The memory budget of the pilot run, such as 512MB [default: 4GB]
+    #[arg(long, value_name = "SIZE", value_parser = values::memory)]
+    memory: Option<u64>,
+}
+
+impl CaseFlags {
+    /// Options in which only these flags are set.
+    pub fn options(&self) -> Result<Options, Error> {
+        let mut options = self.layout.options()?;
+        options.memory = self.memory;
+        Ok(options)
+    }
 }
 
 /// How to carry out a run, whether new or resumed.

@@ -55,8 +55,7 @@ impl Follower {
             Event::NotSaved { cause, .. } if !self.is_failing => {
                 self.is_failing = true;
                 self.meter.note(&format!(
-                    "warning: cannot store a checkpoint: {cause}; the run goes on, and \
-                     --checkpoint-dir names another place"
+                    "warning: cannot store a checkpoint: {cause}; the run goes on without it"
                 ));
             }
             #[cfg(feature = "cluster")]

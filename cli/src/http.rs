@@ -78,7 +78,7 @@ impl HttpServer {
         tracing::info!(%address, tls, "serving HTTP");
         let mut server = self.security.server().accept_http1(true);
         let server = server.add_routes(Routes::from(pages));
-        Some(Serving::spawn(server, incoming, Default::default()))
+        Some(Serving::http(server, incoming))
     }
 }
 

@@ -6,11 +6,15 @@ use std::io::{self, Write};
 use serde_json::{Value, json};
 
 pub use warpwise_input::print::{four_digits, printable, timestamp};
-use warpwise_input::significant;
+use warpwise_input::{print::abridged, significant};
 use warpwise_kernel::Layout;
+
+/// The most bytes of one message on stderr, or of one field of a JSON log line.
+pub const LONGEST_NOTE: usize = 4000;
 
 /// Writes a line to stderr.
 pub fn note(message: impl Display) {
+    let message = abridged(&message.to_string(), LONGEST_NOTE).into_owned();
     // There is nowhere to report that stderr is closed.
     let _ = io::stderr().write_all(format!("{message}\n").as_bytes());
 }

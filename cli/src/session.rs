@@ -11,6 +11,7 @@ use signal_hook::flag;
 #[cfg(feature = "cluster")]
 use warpwise_client::cluster::{Connection, Needs};
 use warpwise_client::{Client, Error};
+use warpwise_input::durable;
 
 type Register = fn(i32, Arc<AtomicBool>) -> io::Result<signal_hook::SigId>;
 
@@ -41,7 +42,10 @@ impl Session {
             true => writeln!(stdout, "{json:#}"),
             false => writeln!(stdout, "{}", text.to_string().trim_end()),
         };
-        match written.and_then(|()| stdout.flush()) {
+        match written
+            .and_then(|()| stdout.flush())
+            .and_then(|()| durable::settle(&stdout))
+        {
             Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
                 Err(Error::Failed(format!("cannot write the result: {error}")))
             }

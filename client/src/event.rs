@@ -23,13 +23,13 @@ pub enum Event {
         /// The events run and not undone so far.
         committed: u64,
     },
-    /// A checkpoint is on disk.
+    /// A checkpoint is on disk. A run that goes on from one that it has found says so first.
     #[non_exhaustive]
     Saved {
         /// Give this to [`Client::open`](crate::Client::open) to resume the run.
         folder: PathBuf,
     },
-    /// A checkpoint could not be stored, and the run goes on without it.
+    /// A checkpoint could not be taken or stored, and the run goes on without it.
     #[non_exhaustive]
     NotSaved {
         /// Why not.
@@ -50,7 +50,7 @@ pub enum Event {
 impl Event {
     pub(crate) fn of_save(saved: io::Result<PathBuf>) -> Self {
         let not_saved = |error: io::Error| Self::NotSaved {
-            cause: error.to_string(),
+            cause: format!("{error} (--checkpoint-dir names another place)"),
         };
         saved.map_or_else(not_saved, |folder| Self::Saved { folder })
     }

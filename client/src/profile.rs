@@ -29,7 +29,7 @@ impl Client {
         self.coordinator.is_some() || options.workers > Some(1)
     }
 
-    /// Profiles `scenario` on the layout and with the link delay of `options`.
+    /// Profiles `scenario` on the layout, with the link delay and within the memory of `options`.
     #[doc(hidden)]
     pub fn profile(&self, scenario: Scenario, options: &Options) -> Result<Profiled, Error> {
         if self.profiles_on_cluster(options) {
@@ -41,7 +41,7 @@ impl Client {
             ));
         }
         let failed = |error| Error::new(matches!(error, advisor::Error::Layout(_)), error);
-        let simulation = self.catalog.load(&scenario)?;
+        let simulation = self.catalog.load(&scenario)?.with_memory(options.memory);
         let layout = options.layout(&simulation)?;
         let cluster = Cluster {
             workers: vec![Hardware::measure().worker()],

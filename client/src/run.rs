@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::path::{Path, PathBuf};
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use warpwise_kernel::host::Checkpoint;
 use warpwise_kernel::{Configuration, Scenario, Simulation};
@@ -22,7 +22,8 @@ pub struct Request {
     /// The file for the model's records. An existing one is replaced only if the run succeeds.
     pub records: Option<PathBuf>,
     /// The folder for this run's checkpoints. By default it is a new one in the client's
-    /// [data folder](Client::data_folder). A run that succeeds removes its checkpoints.
+    /// [data folder](Client::data_folder). A run that succeeds removes its checkpoints. If the
+    /// folder holds those of the same scenario, build and records file, the run goes on from them.
     pub checkpoint_dir: Option<PathBuf>,
 }
 
@@ -95,8 +96,15 @@ impl Client {
         let (simulation, fixed) = self.check(&job)?;
         let folder = request.checkpoint_dir.as_deref();
         let records = request.records.as_deref();
-        let storage = Storage::create(self.site(), &simulation, folder, records)?;
-        self.carry_out(job, simulation, fixed, None, storage, &mut observe)
+        let (storage, from) = Storage::create(self.site(), &simulation, folder, records)?;
+        if let (Some(from), Some(folder)) = (&from, request.checkpoint_dir) {
+            (self.note)(&format!(
+                "resuming from a checkpoint of {} events",
+                from.committed()
+            ));
+            observe(Event::Saved { folder });
+        }
+        self.carry_out(job, simulation, fixed, from, storage, &mut observe)
     }
 
     /// Opens the run that left its checkpoints in `folder`, at the newest one that is whole.
@@ -116,7 +124,6 @@ impl Client {
     /// Goes on with a run. It ends with the digest, summary and records of an unbroken one.
     pub fn resume(&self, run: Stored, mut observe: impl FnMut(Event)) -> Result<Finished, Error> {
         let (simulation, fixed) = self.check(&run.job)?;
-        let simulation = simulation.resumed(&run.checkpoint)?;
         let from = Some(run.checkpoint);
         self.carry_out(run.job, simulation, fixed, from, run.storage, &mut observe)
     }
@@ -161,18 +168,30 @@ impl Client {
 
     fn carry_out(
         &self,
-        job: Job,
-        simulation: Simulation,
+        mut job: Job,
+        mut simulation: Simulation,
         fixed: Option<Configuration>,
         from: Option<Checkpoint>,
         mut storage: Storage,
         observe: &mut dyn FnMut(Event),
     ) -> Result<Finished, Error> {
+        if let Some(checkpoint) = &from {
+            simulation = simulation.resumed(checkpoint)?;
+        }
         let header = job.records.then(|| simulation.records_header());
         let finished = match fixed {
             // A short run would end before it looked at the flag.
             _ if self.is_interrupted() => Err(Error::Interrupted),
             Some(fixed) if fixed.layout.workers == 1 && self.coordinator.is_none() => {
+                if job.options.recovery_settings().checkpoint_every.is_some()
+                    && let Some(fault) = simulation.serialization_fault()?
+                {
+                    (self.note)(&format!(
+                        "warning: {fault}; this run takes no checkpoints, and the model cannot run \
+                         on several workers"
+                    ));
+                    job.options.checkpoint_every = Some(Duration::ZERO);
+                }
                 if let Some(header) = header.as_ref().filter(|_| from.is_none()) {
                     storage.write_records(header.as_bytes())?;
                 }

@@ -97,11 +97,17 @@ fn host(
         &mut |batch| store(&|storage| Ok(storage.write_records(batch.csv().as_bytes())?)),
         &mut |piece| {
             let whole = lock(lifecycle).add_piece(piece, nodes);
-            let state = whole.map(|whole| whole.map(|checkpoint| checkpoint.to_bytes()));
             store(&|storage| {
-                if let Some(state) = state.as_ref().map_err(Clone::clone)? {
-                    let _ = saved.send(Event::of_save(storage.save(job, state)?));
-                }
+                let event = match &whole {
+                    Ok(None) => return Ok(()),
+                    Ok(Some(checkpoint)) => {
+                        Event::of_save(storage.save(job, &checkpoint.to_bytes())?)
+                    }
+                    Err(error) => Event::NotSaved {
+                        cause: error.to_string(),
+                    },
+                };
+                let _ = saved.send(event);
                 Ok(())
             });
         },

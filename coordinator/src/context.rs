@@ -1,5 +1,6 @@
 //! What runs, sweeps and advice share: the models, the cluster, the store and the history.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -7,6 +8,7 @@ use futures_util::FutureExt;
 use tokio::sync::Mutex;
 use warpwise_advisor::{Cluster, Worker, this_machine};
 use warpwise_kernel::{Catalog, Scenario, Simulation};
+use warpwise_proto::fingerprint;
 
 use crate::actor;
 use crate::cluster::{self, Member, Membership, Reservations, Team};
@@ -25,6 +27,7 @@ pub(crate) const LOCAL_PATIENCE: Duration = Duration::from_secs(5);
 #[derive(Clone)]
 pub(crate) struct Context {
     pub(crate) catalog: Arc<Catalog>,
+    pub(crate) fingerprints: Arc<BTreeMap<String, u64>>,
     pub(crate) membership: Membership,
     pub(crate) store: Store,
     pub(crate) history: History,
@@ -40,6 +43,7 @@ pub(crate) struct Context {
 impl Context {
     pub(crate) fn new(catalog: Arc<Catalog>, store: Store, is_daemon: bool) -> Self {
         Self {
+            fingerprints: Arc::new(fingerprint::models(&catalog)),
             catalog,
             membership: Membership::new(),
             store,
@@ -79,7 +83,7 @@ impl Context {
     ) -> Result<Cluster, Failure> {
         let is_known =
             |&(later, earlier): &(&Member, &Member)| later.known_latency_to(earlier).is_some();
-        let _reservation = match cluster::links(team).iter().all(is_known) {
+        let _reservation = match cluster::usable_links(team).iter().all(is_known) {
             true => None,
             false => Some(self.reservations.for_probing(team).await),
         };

@@ -7,7 +7,7 @@ use tokio::task::JoinHandle;
 use tokio_util::sync::CancellationToken;
 use tonic::service::Routes;
 use warpwise_kernel::Catalog;
-use warpwise_proto::transport::Serving;
+use warpwise_proto::transport::{CLIENT_SILENCE, Serving};
 use warpwise_proto::{ListenError, Role, Security};
 
 use crate::context::Context;
@@ -99,7 +99,7 @@ impl Coordinator {
         let server = security.server().add_routes(service.routes().await);
         Ok(Self {
             address,
-            serving: Serving::spawn(server, incoming, stopping),
+            serving: Serving::grpc(server, incoming, CLIENT_SILENCE, stopping),
             sweeping,
             services,
             context,

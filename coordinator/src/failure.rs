@@ -89,7 +89,7 @@ impl From<advisor::Error> for Failure {
 impl From<rusqlite::Error> for Failure {
     fn from(error: rusqlite::Error) -> Self {
         match error.sqlite_error_code() {
-            // SQLite reports a full quota, or no room for the index of its log, as an I/O error.
+            // SQLite reports a full quota as an I/O error.
             Some(ErrorCode::DiskFull | ErrorCode::SystemIoFailure) => Self::DiskFull(error),
             _ => Self::Internal(format!("the registry failed: {error}")),
         }

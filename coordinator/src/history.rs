@@ -85,6 +85,7 @@ impl Entry {
             if seen % stride == 0 {
                 run.samples.push(Progress {
                     nodes: Vec::new(),
+                    checkpoint_error: String::new(),
                     ..progress
                 });
             }

@@ -65,3 +65,7 @@ pub use training::{Epoch, Stage, train};
 
 /// A named algorithm, so that a seed keeps its meaning across releases of `rand`.
 type Random = rand::rngs::Xoshiro256PlusPlus;
+
+/// A hash of this crate's source.
+#[doc(hidden)]
+pub const STAMP: &str = env!("WARPWISE_STAMP");

@@ -7,15 +7,19 @@
 use std::any::{Any, TypeId};
 use std::fmt::Display;
 
-use serde::{Deserialize, Deserializer, Serialize, Serializer, ser::Error};
-use warpwise_kernel::host::{append, short_name};
+use serde::ser::{Error, SerializeStruct};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use warpwise_kernel::host::{CodecError, Form, canonical, pack, short_name, unpack};
 use warpwise_kernel::{Data, Summary};
 
 use crate::{Atomic, Inputs, Now, Outputs};
 
 trait States: Any + Send {
     fn duplicate(&self) -> Box<dyn States>;
-    fn pack(&self) -> postcard::Result<Vec<u8>>;
+    /// What a digest hashes.
+    fn canonical(&self) -> Result<Vec<u8>, CodecError>;
+    /// The self-describing form, if the canonical bytes do not read back.
+    fn described(&self) -> Result<Option<Vec<u8>>, CodecError>;
 }
 
 impl<S: Data> States for Vec<S> {
@@ -23,22 +27,32 @@ impl<S: Data> States for Vec<S> {
         Box::new(self.clone())
     }
 
-    fn pack(&self) -> postcard::Result<Vec<u8>> {
+    fn canonical(&self) -> Result<Vec<u8>, CodecError> {
         let mut bytes = Vec::new();
-        append(&mut bytes, self).map(|()| bytes)
+        canonical(&mut bytes, self).map(|()| bytes)
+    }
+
+    fn described(&self) -> Result<Option<Vec<u8>>, CodecError> {
+        let mut bytes = Vec::new();
+        Ok((pack(&mut bytes, self)? == Form::Described).then_some(bytes))
     }
 }
 
 /// No bytes at all stand for a column with no states yet.
 #[derive(Clone, Default)]
-struct Packed(Vec<u8>);
+struct Packed {
+    canonical: Vec<u8>,
+    described: Option<Vec<u8>>,
+}
 
 impl Packed {
     fn unpack<S: Data>(&self) -> Vec<S> {
-        if self.0.is_empty() {
-            return Vec::new();
-        }
-        postcard::from_bytes(&self.0).expect("a state must deserialize as it was serialized")
+        let states = match &self.described {
+            Some(bytes) => unpack(Form::Described, &mut &bytes[..]),
+            None if self.canonical.is_empty() => return Vec::new(),
+            None => unpack(Form::Compact, &mut &self.canonical[..]),
+        };
+        states.expect("a state must deserialize as it was serialized")
     }
 }
 
@@ -47,8 +61,12 @@ impl States for Packed {
         Box::new(self.clone())
     }
 
-    fn pack(&self) -> postcard::Result<Vec<u8>> {
-        Ok(self.0.clone())
+    fn canonical(&self) -> Result<Vec<u8>, CodecError> {
+        Ok(self.canonical.clone())
+    }
+
+    fn described(&self) -> Result<Option<Vec<u8>>, CodecError> {
+        Ok(self.described.clone())
     }
 }
 
@@ -88,15 +106,49 @@ impl Clone for Column {
     }
 }
 
+/// In the compact form, a column is its canonical bytes. Where those do not read back, it says that
+/// it has skipped a field, which makes the kernel save the whole block in the self-describing form.
 impl Serialize for Column {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_bytes(&self.0.pack().map_err(S::Error::custom)?)
+        let canonical = Bytes(&self.0.canonical().map_err(S::Error::custom)?);
+        if !serializer.is_human_readable() {
+            return canonical.serialize(serializer);
+        }
+        let described = self.0.described().map_err(S::Error::custom)?;
+        let mut fields = serializer.serialize_struct("Column", 2)?;
+        if described.is_some() {
+            fields.skip_field("compact")?;
+        }
+        fields.serialize_field("canonical", &canonical)?;
+        fields.serialize_field("described", &described.as_deref().map(Bytes))?;
+        fields.end()
     }
 }
 
 impl<'de> Deserialize<'de> for Column {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Vec::deserialize(deserializer).map(|bytes| Self(Box::new(Packed(bytes))))
+        #[derive(Deserialize)]
+        struct Fields<'a> {
+            canonical: &'a [u8],
+            described: Option<&'a [u8]>,
+        }
+        let (canonical, described) = match deserializer.is_human_readable() {
+            true => Fields::deserialize(deserializer).map(|all| (all.canonical, all.described))?,
+            false => (Deserialize::deserialize(deserializer)?, None),
+        };
+        Ok(Self(Box::new(Packed {
+            canonical: canonical.to_vec(),
+            described: described.map(<[u8]>::to_vec),
+        })))
+    }
+}
+
+/// Serde would write a slice one byte at a time.
+struct Bytes<'a>(&'a [u8]);
+
+impl Serialize for Bytes<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_bytes(self.0)
     }
 }
 

@@ -93,3 +93,7 @@ pub use self::{
     model::{Blueprint, Devs, Formalism, System},
     port::{In, Out, Port},
 };
+
+/// A hash of this crate's source.
+#[doc(hidden)]
+pub const STAMP: &str = env!("WARPWISE_STAMP");

@@ -5,7 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 use warpwise_kernel::Data;
-use warpwise_kernel::host::append;
+use warpwise_kernel::host::{CodecError, Form, canonical, pack, unpack};
 
 use crate::port::PortKey;
 use crate::{In, Out};
@@ -16,7 +16,34 @@ pub(crate) struct Delivery {
     pub atomic: u32,
     pub port: PortKey,
     pub start: u32,
+    /// As [`Content::length`] gives it.
     pub length: u32,
+}
+
+/// A serialized message.
+#[derive(Clone, Copy)]
+pub(crate) struct Content<'a> {
+    pub bytes: &'a [u8],
+    form: Form,
+}
+
+impl Content<'_> {
+    /// No message is so long as to need this bit.
+    const DESCRIBED: u32 = 1 << 31;
+
+    /// Its length in bytes, with its form in the highest bit.
+    #[inline]
+    pub fn length(self) -> u32 {
+        match self.form {
+            Form::Compact => self.bytes.len() as u32,
+            Form::Described => self.bytes.len() as u32 | Self::DESCRIBED,
+        }
+    }
+
+    #[inline]
+    pub fn read<T: Data>(mut self) -> Result<T, CodecError> {
+        unpack(self.form, &mut self.bytes)
+    }
 }
 
 /// Deliveries, and the bytes that they point into.
@@ -30,8 +57,16 @@ impl Bag {
     const MOST_DELIVERIES: usize = 1 << 24;
     const MOST_BYTES: usize = 1 << 30;
 
-    pub fn content(&self, delivery: &Delivery) -> &[u8] {
-        &self.bytes[delivery.start as usize..][..delivery.length as usize]
+    #[inline]
+    pub fn content(&self, delivery: &Delivery) -> Content<'_> {
+        let length = delivery.length & !Content::DESCRIBED;
+        Content {
+            bytes: &self.bytes[delivery.start as usize..][..length as usize],
+            form: match length == delivery.length {
+                true => Form::Compact,
+                false => Form::Described,
+            },
+        }
     }
 
     pub fn append(&mut self, other: &Self) {
@@ -94,7 +129,7 @@ impl Inputs<'_> {
             .iter()
             .filter(move |delivery| delivery.port == key);
         here.map(|delivery| {
-            postcard::from_bytes(self.bag.content(delivery))
+            (self.bag.content(delivery).read())
                 .expect("a message must deserialize as the type of its port")
         })
     }
@@ -125,13 +160,19 @@ impl Outputs<'_> {
     /// Sends `message` to whatever is coupled to `port`.
     #[inline]
     pub fn send<T: Data>(&mut self, port: &Out<T>, message: &T) {
-        let start = self.sent.bytes.len();
-        append(&mut self.sent.bytes, message).expect("a message must serialize");
+        let (start, bytes) = (self.sent.bytes.len(), &mut self.sent.bytes);
+        // A message that does not read back fails the run only if it is read.
+        let form =
+            pack(bytes, message).or_else(|_| canonical(bytes, message).map(|()| Form::Compact));
+        let content = Content {
+            form: form.expect("a message must serialize"),
+            bytes: &bytes[start..],
+        };
         self.sent.deliveries.push(Delivery {
             atomic: 0,
             port: port.key,
             start: start as u32,
-            length: (self.sent.bytes.len() - start) as u32,
+            length: content.length(),
         });
         assert!(
             !self.sent.is_overfull(),

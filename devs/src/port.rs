@@ -6,6 +6,9 @@ use std::marker::PhantomData;
 
 use warpwise_kernel::Data;
 
+use crate::engine::Json;
+use crate::message::Content;
+
 /// Stands for a port's name and direction wherever speed matters. A component's must all differ.
 pub(crate) type PortKey = u32;
 
@@ -39,7 +42,7 @@ impl Direction {
 pub(crate) struct MessageType {
     pub id: TypeId,
     pub name: &'static str,
-    pub to_json: fn(&[u8]) -> Option<String>,
+    pub to_json: fn(Content) -> Option<Json>,
 }
 
 /// A port with its type erased, as [`Atomic::ports`](crate::Atomic::ports) lists it.
@@ -56,7 +59,7 @@ impl Port {
         let carries = MessageType {
             id: TypeId::of::<T>(),
             name: type_name::<T>(),
-            to_json: |bytes| serde_json::to_string(&postcard::from_bytes::<T>(bytes).ok()?).ok(),
+            to_json: |content| Json::of(&content.read::<T>().ok()?),
         };
         Self {
             name,

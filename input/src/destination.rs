@@ -4,8 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use tempfile::TempPath;
-
+use crate::durable::{self, Replacement};
 use crate::{InputError, disk};
 
 const BUFFER_BYTES: usize = 1 << 16;
@@ -27,7 +26,7 @@ pub struct Destination {
     path: PathBuf,
     writer: BufWriter<File>,
     /// Where the content grows. A pipe or a device has none and is written directly.
-    partial: Option<TempPath>,
+    replacement: Option<Replacement>,
 }
 
 impl Destination {
@@ -67,64 +66,47 @@ impl Destination {
             None => None,
         };
         let regular = existing.as_ref().is_none_or(fs::Metadata::is_file);
-        let (path, file, partial) = match opened {
-            Some(stream) if !regular || path.starts_with("/dev/stdout") => {
-                (path.to_owned(), stream, None)
-            }
+        match opened {
+            Some(stream) if !regular || path.starts_with("/dev/stdout") => Ok(Self {
+                flag,
+                path: path.to_owned(),
+                writer: BufWriter::with_capacity(BUFFER_BYTES, stream),
+                replacement: None,
+            }),
             _ => {
-                // Replace the file that a symbolic link points to, not the link.
-                let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
-                let (file, partial) = create_beside(&path)?;
+                let replacement = Replacement::create(&Self::resolve(path)?)?;
                 if let Some(existing) = existing {
-                    file.set_permissions(existing.permissions())?;
+                    replacement.file().set_permissions(existing.permissions())?;
                 }
-                (path, file, Some(partial))
+                Self::of(flag, replacement)
             }
-        };
+        }
+    }
+
+    /// The file that writing to `path` replaces, which is not a symbolic link but its target.
+    pub fn resolve(path: &Path) -> io::Result<PathBuf> {
+        fs::canonicalize(path).or_else(|_| std::path::absolute(path))
+    }
+
+    /// Goes on with a replacement that has been begun.
+    pub fn of(flag: &'static str, replacement: Replacement) -> io::Result<Self> {
         Ok(Self {
             flag,
-            path,
-            writer: BufWriter::with_capacity(BUFFER_BYTES, file),
-            partial,
+            path: replacement.target().to_owned(),
+            writer: BufWriter::with_capacity(BUFFER_BYTES, replacement.file().try_clone()?),
+            replacement: Some(replacement),
         })
     }
 
-    /// Goes on with the first `length` bytes of a `partial` file that was [preserved](Self::preserve).
-    pub fn reopen(
-        flag: &'static str,
-        path: &Path,
-        partial: &Path,
-        length: u64,
-    ) -> io::Result<Self> {
-        let file = File::options().append(true).open(partial)?;
-        file.set_len(length)?;
-        let mut reopened = Self {
-            flag,
-            path: path.to_owned(),
-            writer: BufWriter::with_capacity(BUFFER_BYTES, file),
-            partial: Some(TempPath::try_from_path(partial)?),
-        };
-        reopened.preserve();
-        Ok(reopened)
+    /// Where the content grows, unless it goes to a pipe or a device.
+    pub fn replacement(&mut self) -> Option<&mut Replacement> {
+        self.replacement.as_mut()
     }
 
-    /// Leaves the partial file in place if this is dropped unfinished.
-    pub fn preserve(&mut self) {
-        if let Some(partial) = &mut self.partial {
-            partial.disable_cleanup(true);
-        }
-    }
-
-    /// Puts the content so far on disk, and gives the final and the partial path if it has both.
-    pub fn sync(&mut self) -> Result<Option<(&Path, &Path)>, WriteError> {
-        if self.partial.is_some() {
-            let synced = (self.writer.flush()).and_then(|()| self.writer.get_ref().sync_data());
-            synced.map_err(|error| self.failure(&error))?;
-        }
-        Ok(self
-            .partial
-            .as_deref()
-            .map(|partial| (&*self.path, partial)))
+    /// Puts the content so far on disk.
+    pub fn sync(&mut self) -> Result<(), WriteError> {
+        let synced = (self.writer.flush()).and_then(|()| durable::settle(self.writer.get_ref()));
+        synced.map_err(|error| self.failure(&error))
     }
 
     /// Appends to the new content.
@@ -139,29 +121,29 @@ impl Destination {
         self.finish()
     }
 
-    /// Puts the new content in the old file's place.
+    /// Puts the new content on disk, in the old file's place.
     pub fn finish(mut self) -> Result<(), WriteError> {
         self.writer.flush().map_err(|error| self.failure(&error))?;
-        let moved = self.partial.take().map(|file| file.persist(&self.path));
-        moved
-            .unwrap_or(Ok(()))
-            .map_err(|failed| self.failure(&failed.error))
+        let finished = match self.replacement.take() {
+            Some(replacement) => replacement.commit(),
+            None => durable::settle(self.writer.get_ref()),
+        };
+        finished.map_err(|error| self.failure(&error))
     }
 
-    /// Puts in the old file's place what `convert` writes, given the path of the new content.
+    /// Puts in the old file's place what `convert` writes, given the new content. That content is
+    /// removed when this is dropped.
     pub fn finish_converted(
-        mut self,
-        convert: impl FnOnce(&Path, &mut Self) -> Result<(), WriteError>,
+        &mut self,
+        convert: impl FnOnce(&File, &mut Self) -> Result<(), WriteError>,
     ) -> Result<(), WriteError> {
-        self.writer.flush().map_err(|error| self.failure(&error))?;
-        let Some(mut partial) = self.partial.take() else {
+        self.sync()?;
+        let mut converted = Self::open(self.flag, &self.path).map_err(|e| self.failure(&e))?;
+        let Some(content) = &mut self.replacement else {
             return Err(self.failure(&io::ErrorKind::NotSeekable.into()));
         };
-        let mut converted = Self::open(self.flag, &self.path).map_err(|e| self.failure(&e))?;
-        convert(&partial, &mut converted)?;
-        converted.finish()?;
-        partial.disable_cleanup(false);
-        Ok(())
+        convert(content.file(), &mut converted)?;
+        converted.finish().inspect(|()| content.discard())
     }
 
     fn failure(&self, error: &io::Error) -> WriteError {
@@ -179,11 +161,7 @@ fn refuse_among<'p>(
     path: &Path,
     mut others: impl Iterator<Item = &'p Path>,
 ) -> Result<(), InputError> {
-    let resolved = |path: &Path| {
-        fs::canonicalize(path)
-            .or_else(|_| std::path::absolute(path))
-            .ok()
-    };
+    let resolved = |path: &Path| Destination::resolve(path).ok();
     let own = resolved(path);
     if is_special(path) || !others.any(|other| resolved(other) == own) {
         return Ok(());
@@ -196,22 +174,4 @@ fn refuse_among<'p>(
 
 fn is_special(path: &Path) -> bool {
     fs::metadata(path).is_ok_and(|file| !file.is_file())
-}
-
-/// Creates `NAME.XXXXXX.partial` next to `path`, with the permissions of any new file.
-fn create_beside(path: &Path) -> io::Result<(File, TempPath)> {
-    let name = path.file_name().filter(|_| {
-        let spelled = path.as_os_str().to_string_lossy();
-        !spelled.ends_with(std::path::is_separator)
-    });
-    let (Some(folder), Some(name)) = (path.parent(), name) else {
-        return Err(io::ErrorKind::IsADirectory.into());
-    };
-    let mut prefix = name.to_owned();
-    prefix.push(".");
-    let partial = tempfile::Builder::new()
-        .prefix(&prefix)
-        .suffix(".partial")
-        .make_in(folder, |path| File::create_new(path))?;
-    Ok(partial.into_parts())
 }

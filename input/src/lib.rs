@@ -8,6 +8,8 @@ mod cell;
 mod destination;
 mod disk;
 pub mod document;
+pub mod durable;
+pub mod lock;
 mod number;
 pub mod print;
 mod spelling;
@@ -136,3 +138,7 @@ fn excerpt(text: &str) -> String {
     }
     start
 }
+
+/// A hash of this crate's source.
+#[doc(hidden)]
+pub const STAMP: &str = env!("WARPWISE_STAMP");

@@ -1,5 +1,6 @@
 //! How numbers, times and other people's text are written for users to read.
 
+use std::borrow::Cow;
 use std::time::{Duration, UNIX_EPOCH};
 
 /// `value` rounded to this many significant decimal digits.
@@ -36,4 +37,42 @@ pub fn timestamp(unix_s: u64) -> String {
 /// Another user's text without the control characters that a terminal would obey.
 pub fn printable(text: &str) -> String {
     text.replace(char::is_control, " ")
+}
+
+/// `text` in at most `most` bytes, which must be a few hundred. A longer one keeps its start, which
+/// says what happened, and its end, which often says what to do.
+pub fn abridged(text: &str, most: usize) -> Cow<'_, str> {
+    const NOTICE_BYTES: usize = 48;
+    if text.len() <= most {
+        return text.into();
+    }
+    let (start, end) = (most - most / 8 - NOTICE_BYTES, text.len() - most / 8);
+    let (start, end) = (
+        text.floor_char_boundary(start),
+        text.ceil_char_boundary(end),
+    );
+    let omitted = end - start;
+    format!(
+        "{} [{omitted} bytes left out] {}",
+        &text[..start],
+        &text[end..]
+    )
+    .into()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::abridged;
+
+    #[test]
+    fn a_long_text_keeps_both_ends_and_whole_letters() {
+        assert_eq!(abridged("short", 400), "short");
+        let long = format!("start {} end", "é".repeat(1000));
+        let short = abridged(&long, 401);
+        assert!(short.starts_with("start é") && short.ends_with("é end"));
+        assert!(
+            short.len() <= 401 && short.contains("[1658 bytes left out]"),
+            "{short}"
+        );
+    }
 }

@@ -11,18 +11,16 @@ use std::{
     time::{Duration, Instant},
 };
 
-use serde_json::Value;
-
 use crate::{
+    codec::{self, Form, canonical},
     erased::{AnyData, AnyEffects, AnyHandler, AnyModel},
-    handler::Rules,
     key::{Key, ObjectId},
-    object::{KernelState, Object, append},
+    object::{KernelState, Object},
     outcome::RunError,
     stepper::{Pending, Stepper},
 };
 
-/// A stretch ends at this many events, or bytes of saved state.
+/// A stretch ends at this many events, or bytes of saved state, or at half of the free memory.
 const STRETCH: usize = 256;
 const STRETCH_BYTES: usize = 64 << 20;
 
@@ -81,30 +79,30 @@ type Trace = [(&'static str, Vec<u8>); 5];
 
 fn trace(handler: &dyn AnyHandler, index: usize, effects: &AnyEffects) -> Result<Trace, RunError> {
     let (object, records) = (handler.object(index), handler.records());
-    let part = |what, write: &dyn Fn(&mut Vec<u8>) -> postcard::Result<()>| {
+    let part = |what, write: &dyn Fn(&mut Vec<u8>) -> codec::Result<()>| {
         let mut bytes = Vec::new();
         write(&mut bytes).map_err(|error| RunError::unserializable(what, &error))?;
         Ok::<_, RunError>((what, bytes))
     };
     Ok([
         part("stop or failure", &|out| {
-            append(out, &(effects.stop, &effects.failure))
+            canonical(out, &(effects.stop, &effects.failure))
         })?,
         part("sends", &|out| {
             effects.sends.iter().try_for_each(|sent| {
-                append(out, &(sent.key, sent.target))?;
+                canonical(out, &(sent.key, sent.target))?;
                 sent.payload.write(out)
             })
         })?,
         part("records", &|out| {
-            append(out, &records.len())?;
+            canonical(out, &records.len())?;
             (0..records.len()).try_for_each(|index| records.write(index, out))
         })?,
         part("state", &|out| {
             object.map_or(Ok(()), |(_, state)| state.write(out))
         })?,
         part("random draws", &|out| {
-            append(out, &object.map(|(kernel, _)| &kernel.rng))
+            canonical(out, &object.map(|(kernel, _)| &kernel.rng))
         })?,
     ])
 }
@@ -120,17 +118,11 @@ fn duplicate(kernel: &KernelState, state: &dyn AnyData, event: &dyn AnyData) -> 
 fn round_trip(
     what: &str,
     value: &dyn AnyData,
-    decode: impl FnOnce(&mut &[u8]) -> postcard::Result<Box<dyn AnyData>>,
+    unpack: impl FnOnce(Form, &mut &[u8]) -> codec::Result<Box<dyn AnyData>>,
 ) -> Result<Box<dyn AnyData>, String> {
     let mut bytes = Vec::new();
-    let copy = (value.write(&mut bytes)).and_then(|()| decode(&mut &bytes[..]));
-    copy.map_err(|error| {
-        format!(
-            "its {what} does not survive serialization ({error}); serde's `untagged`, `tag`, \
-             `flatten` and `skip_serializing_if` cannot be used, nor very deep nesting, nor a \
-             list of over 1,024 items that take no bytes"
-        )
-    })
+    let copy = (value.pack(&mut bytes)).and_then(|form| unpack(form, &mut &bytes[..]));
+    copy.map_err(|error| format!("its {what} does not survive serialization: {error}"))
 }
 
 /// A handler call, with what is needed to make it again.
@@ -153,15 +145,14 @@ struct Auditor {
 }
 
 pub(crate) fn audit(
-    model: Arc<dyn AnyModel>,
+    stepper: Stepper,
     twin: Arc<dyn AnyModel>,
-    rules: Rules,
     limit: Duration,
 ) -> Result<Audit, RunError> {
     let mut auditor = Auditor {
-        here: Arc::clone(&model).handler(rules.clone()),
-        elsewhere: twin.handler(rules.clone()),
-        stepper: Stepper::new(model, rules),
+        here: Arc::clone(&stepper.model).handler(stepper.rules.clone()),
+        elsewhere: twin.handler(stepper.rules.clone()),
+        stepper,
         stretch: Vec::new(),
         bytes: 0,
         audit: Audit {
@@ -214,7 +205,8 @@ impl Auditor {
             trace,
         });
         self.stepper.apply_effects(id, key, None)?;
-        if self.stretch.len() >= STRETCH || self.bytes >= STRETCH_BYTES {
+        if self.stretch.len() >= STRETCH || self.bytes >= STRETCH_BYTES.min(self.stepper.room() / 2)
+        {
             self.roll_back()?;
         }
         Ok(self.audit.divergence.is_none())
@@ -227,11 +219,7 @@ impl Auditor {
                 continue;
             };
             let describe = |(_, event): Input| {
-                let json = self
-                    .here
-                    .to_json(&*event)
-                    .unwrap_or(Value::Null)
-                    .to_string();
+                let json = self.here.to_json(&*event).unwrap_or_default();
                 (call.key.sender(), json.chars().take(120).collect())
             };
             self.audit.divergence = Some(Divergence {
@@ -251,8 +239,12 @@ impl Auditor {
         let model = &self.stepper.model;
         let sent = call.before.as_ref().map(|(object, event)| {
             let kernel = object.kernel.clone();
-            let state = round_trip("state", &*object.state, |bytes| model.decode_state(bytes))?;
-            let event = round_trip("event", &**event, |bytes| model.decode_event(bytes))?;
+            let state = round_trip("state", &*object.state, |form, bytes| {
+                model.unpack_state(form, bytes)
+            })?;
+            let event = round_trip("event", &**event, |form, bytes| {
+                model.unpack_event(form, bytes)
+            })?;
             Ok((Object { kernel, state }, event))
         });
         let copy = |(object, event): &Input| duplicate(&object.kernel, &*object.state, &**event);

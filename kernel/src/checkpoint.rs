@@ -2,6 +2,7 @@
 //!
 //! The stored form is the 8 bytes `WARPCKPT`, the format version in 4 bytes, the XXH3 checksum of
 //! the rest in 8 bytes (both little-endian), and then the checkpoint in postcard encoding.
+//! Version 2 adds values in the self-describing form, and is otherwise version 1.
 
 use std::{fmt, sync::Arc};
 
@@ -10,13 +11,13 @@ use warpwise_input::InputError;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::{
-    decode::{self, MOST_COUNTED},
+    codec::{self, MOST_COUNTED},
     key::Key,
     outcome::{RunError, Termination},
 };
 
 const MAGIC: &[u8; 8] = b"WARPCKPT";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 
 /// What one node saved. A [`Checkpoint`] needs the piece of every node.
 #[derive(Clone, Serialize, Deserialize)]
@@ -34,17 +35,21 @@ pub struct Piece {
     pub(crate) objects: Vec<u8>,
     /// Each pending event's key, target and payload, one after another.
     pub(crate) events: Vec<u8>,
+    /// Why the node could not save, in which case the piece is of no use.
+    #[serde(skip)]
+    pub(crate) failure: Option<String>,
 }
 
 impl Piece {
     /// The form in which a piece travels between processes of one build.
     pub fn encode(&self) -> Vec<u8> {
-        postcard::to_stdvec(self).expect("plain data serializes")
+        postcard::to_stdvec(&(&self.failure, self)).expect("plain data serializes")
     }
 
     /// Reads what [`Self::encode`] wrote.
     pub fn decode(bytes: &[u8]) -> Result<Self, RunError> {
-        decode::whole(bytes).ok_or(RunError::Corrupt("a piece of a checkpoint"))
+        let piece = codec::whole(bytes).map(|(failure, piece)| Self { failure, ..piece });
+        piece.ok_or(RunError::Corrupt("a piece of a checkpoint"))
     }
 
     /// A failure ends the run as it commits, so the only termination that is saved is a future stop.
@@ -66,6 +71,9 @@ impl Checkpoint {
     /// Joins the pieces that the nodes saved for one request, in any order.
     pub fn assemble(mut pieces: Vec<Piece>) -> Result<Self, InputError> {
         pieces.sort_by_key(|piece| piece.node);
+        if let Some(failure) = pieces.iter_mut().find_map(|piece| piece.failure.take()) {
+            return Err(InputError::new(failure));
+        }
         let fits = |(node, piece): (u32, &Piece)| {
             (piece.node, piece.nodes as usize) == (node, pieces.len())
                 && (piece.scenario, piece.gvt) == (pieces[0].scenario, pieces[0].gvt)
@@ -93,16 +101,16 @@ impl Checkpoint {
         let (version, rest) = rest.split_first_chunk().ok_or_else(damaged)?;
         let (checksum, body) = rest.split_first_chunk().ok_or_else(damaged)?;
         let version = u32::from_le_bytes(*version);
-        if version != VERSION {
+        if !(1..=VERSION).contains(&version) {
             return Err(InputError::new(format!(
-                "the checkpoint has format {version}, and this build reads format {VERSION}; \
+                "the checkpoint has format {version}, and this build reads up to {VERSION}; \
                  it is damaged or needs a newer Warpwise"
             )));
         }
         if u64::from_le_bytes(*checksum) != xxh3_64(body) {
             return Err(damaged());
         }
-        Self::assemble(decode::whole(body).ok_or_else(damaged)?)
+        Self::assemble(codec::whole(body).ok_or_else(damaged)?)
     }
 
     /// The events that the run had committed.

@@ -9,7 +9,7 @@ use warpwise_input::InputError;
 
 use crate::{
     checkpoint::Checkpoint,
-    decode::MOST_COUNTED,
+    codec::MOST_COUNTED,
     erased::AnyModel,
     heartbeat::Heartbeat,
     key::{Key, ObjectId},

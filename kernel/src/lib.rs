@@ -62,8 +62,8 @@
 
 mod audit;
 mod checkpoint;
+mod codec;
 mod configuration;
-mod decode;
 mod erased;
 mod event;
 mod footprint;
@@ -83,6 +83,7 @@ mod object;
 mod outcome;
 mod panic;
 mod placement;
+mod portability;
 mod prefetch;
 mod profile;
 mod queue;
@@ -120,3 +121,7 @@ pub use self::{
     scenario::Scenario,
     time::{Delay, Ticks},
 };
+
+/// A hash of this crate's source.
+#[doc(hidden)]
+pub const STAMP: &str = env!("WARPWISE_STAMP");

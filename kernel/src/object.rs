@@ -63,31 +63,3 @@ pub(crate) struct Object<S> {
     pub kernel: KernelState,
     pub state: S,
 }
-
-/// Writes `value` at the end of `bytes`, in the form that digests, checkpoints and messages use.
-#[inline]
-pub fn append(bytes: &mut Vec<u8>, value: &impl Serialize) -> postcard::Result<()> {
-    postcard::serialize_with_flavor(value, Appending(bytes))
-}
-
-struct Appending<'a>(&'a mut Vec<u8>);
-
-impl postcard::ser_flavors::Flavor for Appending<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn try_push(&mut self, byte: u8) -> postcard::Result<()> {
-        self.0.push(byte);
-        Ok(())
-    }
-
-    #[inline(always)]
-    fn try_extend(&mut self, bytes: &[u8]) -> postcard::Result<()> {
-        self.0.extend_from_slice(bytes);
-        Ok(())
-    }
-
-    fn finalize(self) -> postcard::Result<()> {
-        Ok(())
-    }
-}

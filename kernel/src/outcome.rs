@@ -4,10 +4,10 @@ use std::{fmt, time::Duration};
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
-use warpwise_input::InputError;
+use warpwise_input::{InputError, print::abridged};
 
 use crate::{
-    decode,
+    codec,
     key::{Key, ObjectId},
     model::Summary,
 };
@@ -122,7 +122,7 @@ impl Statistics {
 
 /// The earliest event whose handler failed. It is the same under every configuration.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
-#[error("object {object} ({kind}) at {time} s: {message}")]
+#[error("object {object} ({kind}) at {time} s: {}", abridged(.message, Self::SHOWN_BYTES))]
 #[non_exhaustive]
 pub struct Failure {
     /// The object that was handling it.
@@ -131,8 +131,12 @@ pub struct Failure {
     pub kind: &'static str,
     /// Its time in seconds.
     pub time: f64,
-    /// What went wrong.
+    /// What went wrong. A long message is abridged when the failure is displayed.
     pub message: String,
+}
+
+impl Failure {
+    const SHOWN_BYTES: usize = 1600;
 }
 
 /// Why a run gave no outcome.
@@ -174,7 +178,9 @@ pub enum RunError {
 
 impl RunError {
     pub(crate) fn unserializable(what: &str, error: &dyn fmt::Display) -> Self {
-        Self::Broken(format!("the model's {what} does not serialize: {error}"))
+        Self::Broken(format!(
+            "the model's {what} does not survive serialization: {error}"
+        ))
     }
 }
 
@@ -210,7 +216,7 @@ impl Part {
 
     /// Reads what [`Self::encode`] wrote.
     pub fn decode(bytes: &[u8]) -> Result<Self, RunError> {
-        decode::whole(bytes)
+        codec::whole(bytes)
             .filter(|part: &Self| Duration::try_from_secs_f64(part.wall_s).is_ok())
             .ok_or(RunError::Corrupt("a worker's result"))
     }

@@ -5,7 +5,6 @@ use std::{sync::Arc, time::Duration};
 use serde::Serialize;
 
 use crate::{
-    configuration::Configuration,
     erased::{AnyData, AnyEffects, AnyHandler, AnyModel},
     event::{Envelope, Tag},
     handler::Rules,
@@ -40,10 +39,12 @@ pub(crate) struct Stepper {
     objects: usize,
     /// The memory of the objects, and of the events beside what the queue counts.
     bytes: usize,
+    /// The memory budget in bytes.
+    limit: u64,
 }
 
 impl Stepper {
-    pub fn new(model: Arc<dyn AnyModel>, rules: Rules) -> Self {
+    pub fn new(model: Arc<dyn AnyModel>, rules: Rules, limit: u64) -> Self {
         Self {
             handler: Arc::clone(&model).handler(rules.clone()),
             model,
@@ -53,6 +54,7 @@ impl Stepper {
             bound: Key::MAX,
             objects: 0,
             bytes: 0,
+            limit,
         }
     }
 
@@ -81,6 +83,12 @@ impl Stepper {
 
     pub fn is_finished(&mut self) -> bool {
         self.queue.next_key() >= self.bound
+    }
+
+    /// The bytes of the budget that the objects and the pending events leave free.
+    pub fn room(&self) -> usize {
+        let limit = usize::try_from(self.limit).unwrap_or(usize::MAX);
+        limit.saturating_sub(self.bytes + self.queue.bytes())
     }
 
     pub fn apply_effects(
@@ -113,13 +121,14 @@ impl Stepper {
         }
 
         let (objects, pending) = (self.objects, self.queue.len());
-        let limit = Configuration::DEFAULT_MEMORY;
-        if (self.bytes + self.queue.bytes()) as u64 > limit {
-            return Err(RunError::Broken(format!(
-                "a pilot run or a check holds at most {} GB, whatever `--memory` says, and this one \
-                 has {objects} objects and {pending} events pending; try it on a smaller scenario",
-                (limit as f64 / 1e9).round()
-            )));
+        if self.room() == 0 {
+            return Err(RunError::Memory {
+                limit: self.limit,
+                cause: format!(
+                    "a pilot run or a check holds the whole model in one process, and has made \
+                     {objects} objects and {pending} pending events"
+                ),
+            });
         }
         Ok(())
     }

@@ -48,6 +48,7 @@ pub fn tick_rate(tick: f64) -> f64 {
 /// Converts between seconds and the ticks of one model.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Clock {
+    tick: f64,
     per_second: f64,
 }
 
@@ -55,7 +56,12 @@ impl Clock {
     /// `None` unless `tick` is a positive, finite number of seconds.
     pub fn new(tick: f64) -> Option<Self> {
         let per_second = tick_rate(tick);
-        (per_second > 0.0 && per_second.is_finite()).then_some(Self { per_second })
+        (per_second > 0.0 && per_second.is_finite()).then_some(Self { tick, per_second })
+    }
+
+    /// In seconds, as the model gave it.
+    pub fn tick(self) -> f64 {
+        self.tick
     }
 
     /// `None` if `seconds` is negative, NaN or more than 64 bits of ticks.

@@ -2,7 +2,6 @@
 
 use tonic::client::GrpcService;
 use tonic::codegen::StdError;
-use tonic::transport::Channel;
 
 use crate::transport::{ConnectError, MAX_MESSAGE_BYTES};
 use crate::v1::advisor_client::AdvisorClient;
@@ -12,7 +11,7 @@ use crate::v1::membership_client::MembershipClient;
 use crate::v1::registry_client::RegistryClient;
 use crate::v1::runs_client::RunsClient;
 use crate::v1::sweeps_client::SweepsClient;
-use crate::{Role, Security};
+use crate::{Channel, Role, Security};
 
 /// A connection to a coordinator, which all its services share. Cheap to clone.
 #[derive(Clone, Debug)]

@@ -17,6 +17,7 @@ use rcgen::{
 use rustls_pki_types::CertificateDer;
 use rustls_pki_types::pem::PemObject;
 use tonic::transport::{Certificate, ClientTlsConfig, Identity, Server, ServerTlsConfig};
+use warpwise_input::durable;
 use webpki::EndEntityCert;
 
 const FORMAT: &str = "warpwise-credentials 1";
@@ -121,6 +122,7 @@ impl Credentials {
             _ => unwritable(error),
         })?;
         let written = issued.iter().try_for_each(|one| one.write(folder));
+        let written = written.and_then(|()| durable::sync_folder_of(folder));
         written.map_err(|error| {
             // The folder is this call's own, and half a set is of no use.
             let _ = fs::remove_dir_all(folder);
@@ -194,8 +196,10 @@ impl Issued {
         self.files.iter().try_for_each(|(name, content)| {
             let mut file = private.open(folder.join(name))?;
             file.write_all(content.as_bytes())?;
-            file.sync_all()
-        })
+            durable::settle(&file)
+        })?;
+        durable::sync_folder_of(&folder.join(KEY_FILE))?;
+        durable::sync_folder_of(&folder)
     }
 }
 

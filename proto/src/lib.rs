@@ -11,6 +11,9 @@
 mod client;
 pub mod convert;
 mod credentials;
+pub mod fingerprint;
+mod heartbeat;
+mod liveness;
 pub mod metrics;
 mod names;
 mod security;
@@ -19,6 +22,7 @@ pub mod transport;
 
 pub use client::Client;
 pub use credentials::{Credentials, CredentialsError, Role};
+pub use heartbeat::Channel;
 pub use security::{RoleCheck, Security};
 pub use transport::{ConnectError, ListenError};
 

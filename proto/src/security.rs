@@ -4,12 +4,12 @@ use std::net::SocketAddr;
 
 use tonic::service::Interceptor;
 use tonic::service::interceptor::InterceptedService;
+use tonic::transport::Server;
 use tonic::transport::server::TcpIncoming;
-use tonic::transport::{Channel, Server};
 use tonic::{Extensions, Request, Status};
 
 use crate::transport;
-use crate::{ConnectError, Credentials, ListenError, Role};
+use crate::{Channel, ConnectError, Credentials, ListenError, Role};
 
 /// How a process protects its connections.
 #[derive(Clone, Debug, Default)]

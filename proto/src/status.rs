@@ -1,9 +1,10 @@
-//! How a worker reports a failure as a gRPC status, and how its caller reads that status.
+//! How a failure becomes a gRPC status, and how the caller of a worker reads that status.
 
 use std::fmt::Display;
 
 use tonic::metadata::MetadataValue;
 use tonic::{Code, Status};
+use warpwise_input::print::abridged;
 use warpwise_kernel::RunError;
 
 use crate::transport;
@@ -11,22 +12,31 @@ use crate::transport;
 /// The metadata key that tells a loss from a model's failure. Both are `ABORTED`.
 const LOSS_KEY: &str = "warpwise-loss";
 
+/// A message travels in a header, where a byte may take three. Many gRPC libraries take at most
+/// 8 KiB of headers, and end the call or the whole connection if there is more.
+const LONGEST_MESSAGE: usize = 2400;
+
+/// A status whose message may hold a user's text, of any length.
+pub fn new(code: Code, message: impl Display) -> Status {
+    Status::new(code, abridged(&message.to_string(), LONGEST_MESSAGE))
+}
+
 /// The status for bad input.
 pub fn invalid(error: impl Display) -> Status {
-    Status::invalid_argument(error.to_string())
+    new(Code::InvalidArgument, error)
 }
 
 /// The status for a run that gave no outcome.
 pub fn failed(error: RunError) -> Status {
     match error {
         RunError::Input(error) => invalid(error),
-        error => Status::aborted(error.to_string()),
+        error => new(Code::Aborted, error),
     }
 }
 
 /// The status for a lost worker or link, after which another attempt may succeed.
-pub fn lost(message: impl Into<String>) -> Status {
-    let mut status = Status::aborted(message);
+pub fn lost(message: impl Display) -> Status {
+    let mut status = new(Code::Aborted, message);
     let mark = MetadataValue::from_static("1");
     status.metadata_mut().insert(LOSS_KEY, mark);
     status

@@ -7,15 +7,23 @@ use std::ops::Deref;
 use std::time::Duration;
 use std::{io, iter};
 
-use tokio::net::{TcpListener, lookup_host};
+use hyper_util::client::legacy::connect::HttpConnector;
+use hyper_util::rt::TokioIo;
+use tokio::net::{TcpListener, TcpStream, lookup_host};
 use tokio::task::JoinHandle;
 use tokio::time::timeout;
+use tokio_stream::StreamExt;
 use tokio_util::sync::CancellationToken;
 use tonic::transport::server::{Router, TcpIncoming};
-use tonic::transport::{Channel, ClientTlsConfig, Endpoint, Server, Uri};
+use tonic::transport::{ClientTlsConfig, Endpoint, Server, Uri};
 use tonic::{Code, Status};
 use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_client::HealthClient;
+use tower::ServiceExt;
+
+use crate::heartbeat::{Channel, Responder};
+use crate::liveness::Watched;
+use crate::v1::heartbeat_server::HeartbeatServer;
 
 /// The largest request that a coordinator takes, input files included.
 pub const MAX_REQUEST_BYTES: usize = 64 << 20;
@@ -29,11 +37,16 @@ pub const MAX_CHECKPOINT_BYTES: u64 = 16 << 30;
 /// Streams cut their payload into pieces of this size, well below gRPC's usual 4 MiB limit.
 pub const PIECE_BYTES: usize = 1 << 20;
 
-/// How often a quiet connection is pinged.
-pub const PING_INTERVAL: Duration = Duration::from_secs(1);
+/// How long a connection may be silent before the daemon at its other end counts as lost.
+pub const DAEMON_SILENCE: Duration = Duration::from_secs(7);
 
-/// How long a ping may go unanswered before the peer counts as lost.
-pub const PING_TIMEOUT: Duration = Duration::from_secs(6);
+/// The same for a coordinator's callers, which may be laptops on a poor network.
+pub const CLIENT_SILENCE: Duration = Duration::from_secs(30);
+
+/// How often a peer that sends no heartbeats is pinged, so that it has something to answer.
+const PING_INTERVAL: Duration = Duration::from_secs(3);
+/// The answer to a ping may wait behind any amount of data, so its lateness must decide nothing.
+const PING_TIMEOUT: Duration = Duration::from_secs(24 * 3600);
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(4);
 /// How long a stopping server waits for its clients to take their last messages.
@@ -137,12 +150,19 @@ pub(crate) async fn dial(
         uri = secure.map_err(|_| ConnectError::Address(address.to_owned()))?;
     }
     let endpoint = Endpoint::from(uri)
-        .tcp_nodelay(true)
         .connect_timeout(CONNECT_TIMEOUT)
         .initial_stream_window_size(STREAM_WINDOW)
         .initial_connection_window_size(CONNECTION_WINDOW)
         .http2_keep_alive_interval(PING_INTERVAL)
+        .keep_alive_while_idle(true)
         .keep_alive_timeout(PING_TIMEOUT);
+    let mut connector = HttpConnector::new();
+    connector.enforce_http(false);
+    connector.set_nodelay(true);
+    connector.set_connect_timeout(Some(CONNECT_TIMEOUT));
+    let connector = connector.map_response(|socket: TokioIo<TcpStream>| {
+        TokioIo::new(Watched::new(socket.into_inner(), DAEMON_SILENCE))
+    });
     let unreachable = |cause| ConnectError::Unreachable {
         role: role.to_owned(),
         address: address.to_owned(),
@@ -158,7 +178,8 @@ pub(crate) async fn dial(
             Some(tls) => (endpoint.tls_config(tls)).map_err(|e| mismatch(root_cause(&e)))?,
             None => endpoint,
         };
-        let channel = endpoint.connect().await.map_err(|error| {
+        let connected = endpoint.connect_with_connector(connector).await;
+        let channel = connected.map(Channel::new).map_err(|error| {
             let cause = root_cause(&error);
             if is_failed_handshake(&error) {
                 return mismatch(format!("the handshake failed ({cause}); {hint}"));
@@ -209,7 +230,7 @@ pub(crate) async fn bind(
     let bound = listener.local_addr().map_err(refused)?;
     let incoming = TcpIncoming::from(listener)
         .with_nodelay(Some(true))
-        .with_keepalive(Some(PING_TIMEOUT));
+        .with_keepalive(Some(CLIENT_SILENCE));
     Ok((incoming, bound))
 }
 
@@ -219,6 +240,8 @@ pub(crate) fn server() -> Server {
         .initial_stream_window_size(STREAM_WINDOW)
         .initial_connection_window_size(CONNECTION_WINDOW)
         .max_frame_size(HTTP2_FRAME_BYTES)
+        .http2_keepalive_interval(Some(PING_INTERVAL))
+        .http2_keepalive_timeout(Some(PING_TIMEOUT))
 }
 
 /// A server's task. Dropping it tells the server to stop.
@@ -229,8 +252,29 @@ pub struct Serving {
 }
 
 impl Serving {
-    /// Serves `incoming` until `stopping` is cancelled.
-    pub fn spawn(server: Router, incoming: TcpIncoming, stopping: CancellationToken) -> Self {
+    /// Serves web pages. A browser may keep a connection open and silent for as long as it likes.
+    pub fn http(server: Router, incoming: TcpIncoming) -> Self {
+        Self::spawn(server, incoming, Duration::MAX, CancellationToken::new())
+    }
+
+    /// Serves gRPC until `stopping` is cancelled, and hangs up on a caller after `silence`.
+    pub fn grpc(
+        server: Router,
+        incoming: TcpIncoming,
+        silence: Duration,
+        stopping: CancellationToken,
+    ) -> Self {
+        let server = server.add_service(HeartbeatServer::new(Responder(stopping.clone())));
+        Self::spawn(server, incoming, silence, stopping)
+    }
+
+    fn spawn(
+        server: Router,
+        incoming: TcpIncoming,
+        silence: Duration,
+        stopping: CancellationToken,
+    ) -> Self {
+        let incoming = incoming.map(move |socket| socket.map(|open| Watched::new(open, silence)));
         let stopped = stopping.clone().cancelled_owned();
         let task = tokio::spawn(server.serve_with_incoming_shutdown(incoming, stopped));
         Self { stopping, task }
@@ -273,7 +317,7 @@ fn root_cause(mut error: &(dyn Error + 'static)) -> String {
         error = source;
     }
     let cause = error.to_string();
-    // HTTP/2 reports a clean close and an unanswered ping alike, and with no type to match on.
+    // HTTP/2 reports a closed connection with no type to match on.
     if cause.contains("broken pipe") {
         return "the connection closed or went silent".to_owned();
     }

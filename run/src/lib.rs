@@ -11,5 +11,7 @@ mod options;
 pub mod storage;
 
 pub use job::Job;
-pub use lifecycle::{GiveUp, Lifecycle, Recovery, RecoverySettings, ResumePoint, Survivors};
+pub use lifecycle::{
+    GiveUp, Lifecycle, Patience, Recovery, RecoverySettings, ResumePoint, Survivors,
+};
 pub use options::{Options, SchemeChoice};

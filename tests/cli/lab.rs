@@ -53,7 +53,7 @@ impl Process {
 impl Drop for Lab {
     fn drop(&mut self) {
         if std::thread::panicking() {
-            println!("{}", fs::read_to_string(&self.log).unwrap_or_default());
+            println!("{}", self.log());
         }
     }
 }
@@ -152,30 +152,39 @@ impl Lab {
     }
 
     fn spawn(&self, line: &str) -> Process {
+        self.logged(self.command(line))
+    }
+
+    /// Starts a daemon whose stderr goes to the [log](Self::log).
+    pub fn logged(&self, mut daemon: Command) -> Process {
         let log = self.log.as_file().try_clone().unwrap();
-        Process(self.command(line).stderr(log).spawn().unwrap())
+        Process(daemon.stderr(log).spawn().unwrap())
+    }
+
+    /// What the daemons have written to stderr so far.
+    pub fn log(&self) -> String {
+        fs::read_to_string(&self.log).unwrap_or_default()
     }
 
     fn reserve_port(&mut self) -> String {
-        self.port.get_or_insert_with(|| {
-            let port = TcpSocket::new_v4().unwrap();
-            port.set_reuseaddr(true).unwrap();
-            port.bind("127.0.0.1:0".parse().unwrap()).unwrap();
-            port
-        });
+        self.port.get_or_insert_with(reserved_port);
         self.address()
     }
 
     /// The coordinator's, or empty without a cluster.
-    fn address(&self) -> String {
+    pub fn address(&self) -> String {
         let address = self.port.as_ref().map(|port| port.local_addr().unwrap());
         address.map_or(String::new(), |address| address.to_string())
     }
 
     /// The binary with the words of `line` as its arguments. `@` stands for the repository.
     pub fn command(&self, line: &str) -> Command {
+        self.command_of((self.program)(), line)
+    }
+
+    /// The same for another program.
+    pub fn command_of(&self, mut command: Command, line: &str) -> Command {
         let word = |word: &str| word.replace('@', env!("CARGO_MANIFEST_DIR"));
-        let mut command = (self.program)();
         command
             .args(line.split_whitespace().map(word))
             .current_dir(&self.folder)
@@ -252,7 +261,12 @@ impl Lab {
 
     /// The names in the folder, sorted.
     pub fn files(&self) -> Vec<String> {
-        let entries = fs::read_dir(&self.folder).unwrap();
+        self.files_in("")
+    }
+
+    /// The names in a folder within it, sorted. One that does not exist has none.
+    pub fn files_in(&self, folder: &str) -> Vec<String> {
+        let entries = fs::read_dir(self.path(folder)).into_iter().flatten();
         let mut names: Vec<_> = entries
             .map(|e| e.unwrap().file_name().into_string().unwrap())
             .collect();
@@ -266,6 +280,14 @@ pub fn signal(name: &str, pid: u32) {
         .args(["-c", &format!("kill -s {name} {pid}")])
         .status();
     assert!(kill.unwrap().success());
+}
+
+/// A socket that is bound to a free port and does not listen, so that no other test takes the port.
+pub fn reserved_port() -> TcpSocket {
+    let port = TcpSocket::new_v4().unwrap();
+    port.set_reuseaddr(true).unwrap();
+    port.bind("127.0.0.1:0".parse().unwrap()).unwrap();
+    port
 }
 
 /// Waits until `holds`. The limit only turns a hang into a failure.

@@ -4,8 +4,9 @@ use std::fs;
 use std::os::unix::fs::PermissionsExt;
 
 use tonic::codegen::{http::uri::PathAndQuery, tokio_stream};
-use tonic::{Code, Request, client::Grpc, transport::Channel};
+use tonic::{Code, Request, client::Grpc};
 use tonic_prost::ProstCodec;
+use warpwise_proto::Channel;
 use warpwise_proto::{Credentials, ListenError, Role, Security};
 
 use crate::lab::Lab;

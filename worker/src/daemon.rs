@@ -8,11 +8,11 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 use warpwise_advisor::Hardware;
 use warpwise_kernel::{Catalog, host};
-use warpwise_proto::transport::{self, MAX_MESSAGE_BYTES, PING_INTERVAL, PING_TIMEOUT, Serving};
+use warpwise_proto::transport::{self, DAEMON_SILENCE, MAX_MESSAGE_BYTES, Serving};
 use warpwise_proto::v1::host_server::HostServer;
 use warpwise_proto::v1::link_server::LinkServer;
 use warpwise_proto::v1::{JoinRequest, WorkerInfo};
-use warpwise_proto::{ConnectError, ListenError, Role, Security, VERSION};
+use warpwise_proto::{ConnectError, ListenError, Role, Security, VERSION, fingerprint};
 
 use crate::active::ActiveShares;
 use crate::link::Links;
@@ -131,6 +131,7 @@ impl Worker {
         health.set_serving::<LinkServer<Service>>().await;
         let stopping = CancellationToken::new();
         let service = Arc::new(Service {
+            fingerprints: Arc::new(fingerprint::models(&catalog)),
             catalog: Arc::new(catalog),
             links: Links::new(security.clone(), stopping.clone()),
             instance: registration::random(),
@@ -142,12 +143,10 @@ impl Worker {
         let host = host.max_decoding_message_size(MAX_MESSAGE_BYTES);
         let server = security
             .server()
-            .http2_keepalive_interval(Some(PING_INTERVAL))
-            .http2_keepalive_timeout(Some(PING_TIMEOUT))
             .add_service(health_service)
             .add_service(security.only(&[Role::Coordinator], host))
             .add_service(security.only(&[Role::Worker], LinkServer::from_arc(service.clone())));
-        let serving = Serving::spawn(server, incoming, stopping);
+        let serving = Serving::grpc(server, incoming, DAEMON_SILENCE, stopping);
 
         let mut registration = Registration {
             coordinator: options.coordinator,
@@ -157,6 +156,7 @@ impl Worker {
                 version: VERSION.to_owned(),
                 instance: service.instance,
                 former_name: options.replaces.unwrap_or_default(),
+                models: (*service.fingerprints).clone(),
             },
         };
         let call = registration.register().await?;

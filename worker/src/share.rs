@@ -3,6 +3,7 @@
 //! The share runs on threads of its own while a task watches over it. Whatever ends that task,
 //! a broken link, the coordinator hanging up or the worker stopping, also cancels the share.
 
+use std::collections::BTreeMap;
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
@@ -12,15 +13,15 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::task::{self, JoinSet};
 use tokio::time::{self, Instant, MissedTickBehavior};
 use tokio_util::sync::CancellationToken;
-use tonic::{Status, Streaming};
+use tonic::{Code, Status, Streaming};
 use warpwise_kernel::host::{self, Checkpoint, Frame, Handle, NodeGroup, Part, Peers, RecordBatch};
 use warpwise_kernel::{Catalog, Placement, RunError, Scenario};
-use warpwise_proto::convert;
-use warpwise_proto::status::{failed, invalid, lost};
+use warpwise_proto::status::{self, failed, invalid, lost};
 use warpwise_proto::transport::pieces;
 use warpwise_proto::v1::share_command::Command;
 use warpwise_proto::v1::share_event::Event;
 use warpwise_proto::v1::{self, Assignment, Peer, Piece, ShareCommand, ShareEvent};
+use warpwise_proto::{convert, fingerprint};
 
 use crate::active::{ActiveShare, ActiveShares};
 use crate::delay::DelayLine;
@@ -35,6 +36,7 @@ type Events = mpsc::Sender<Result<ShareEvent, Status>>;
 #[derive(Clone)]
 pub(crate) struct Service {
     pub(crate) catalog: Arc<Catalog>,
+    pub(crate) fingerprints: Arc<BTreeMap<String, u64>>,
     pub(crate) links: Arc<Links>,
     /// Tells this worker from any other that had or will have its address.
     pub(crate) instance: u64,
@@ -58,6 +60,7 @@ pub(crate) async fn host(
         true => Some(receive_checkpoint(commands).await?),
         false => None,
     };
+    check_build(worker, &assignment)?;
     let (run, peers) = (assignment.run, assignment.peers.clone());
     let delay_s = assignment.request.as_ref().map_or(0.0, |r| r.link_delay_s);
     let delay = convert::link_delay(delay_s).map_err(invalid)?;
@@ -69,7 +72,7 @@ pub(crate) async fn host(
         build(&catalog, assignment, checkpoint)
     })
     .await;
-    let (share, inherited) = share.map_err(|error| Status::aborted(error.to_string()))??;
+    let (share, inherited) = share.map_err(|error| status::new(Code::Aborted, error))??;
     let mut metrics = ShareMetrics::new(share.handle(), inherited);
 
     let guard = CancelOnDrop(share.handle());
@@ -80,10 +83,8 @@ pub(crate) async fn host(
             let _ = fault.try_send(error);
         }
     });
-    for peer in peers.iter().filter(|peer| peer.id < me.id) {
-        links.open(me.id, peer).await?;
-    }
-    let _ = events.send(message(Event::Ready(v1::Ready {}))).await;
+    let ready = open_links(links, me.id, &peers).await;
+    let _ = events.send(message(Event::Ready(ready))).await;
     let Command::Start(_) = next(commands).await? else {
         return Err(invalid("a share is assigned only once"));
     };
@@ -131,6 +132,23 @@ pub(crate) async fn host(
     }
 }
 
+/// Opens the links that are this worker's to open, side by side, so that all failures show at once.
+async fn open_links(links: &Arc<Links>, me: u64, peers: &[Peer]) -> v1::Ready {
+    let mut opening = JoinSet::new();
+    for peer in peers.iter().filter(|peer| peer.id < me).cloned() {
+        let links = Arc::clone(links);
+        opening.spawn(async move { (links.open(me, &peer).await, peer.id) });
+    }
+    let mut ready = v1::Ready::default();
+    for (opened, peer) in opening.join_all().await {
+        if let Err(status) = opened {
+            ready.unreachable.push(peer);
+            ready.cause = status.message().to_owned();
+        }
+    }
+    ready
+}
+
 pub(crate) fn lost_link(peer: &Peer, cause: &str) -> Status {
     lost(format!("lost the link to worker `{}`: {cause}", peer.name))
 }
@@ -163,7 +181,6 @@ fn build(
     let catalog = convert::with_handler_timeout(catalog, request.handler_timeout_s);
     let catalog = catalog.map_err(invalid)?;
     let scenario = Scenario::from(request.scenario.unwrap_or_default());
-    check_build(&catalog, &scenario.model, assignment.fingerprint)?;
     let configuration = request.configuration.unwrap_or_default();
     let configuration = configuration
         .resolve(&request.placement_table, Placement::Block)
@@ -172,6 +189,13 @@ fn build(
         return Err(invalid("the assignment's workers do not match its layout"));
     }
     let mut simulation = catalog.load(&scenario).map_err(invalid)?;
+    if assignment.peers.len() > 1
+        && let Some(fault) = simulation.serialization_fault().map_err(failed)?
+    {
+        return Err(invalid(format!(
+            "{fault}; such a model can run only in one process"
+        )));
+    }
     let mut inherited = 0;
     if let Some(bytes) = checkpoint {
         let checkpoint = Checkpoint::from_bytes(&bytes).map_err(invalid)?;
@@ -184,16 +208,22 @@ fn build(
     Ok((share.map_err(failed)?, inherited))
 }
 
-/// Another build of a model could give a wrong answer without any other sign.
-fn check_build(catalog: &Catalog, model: &str, expected: u64) -> Result<(), Status> {
-    let fault = match catalog.peer_fingerprint(model) {
-        Ok(own) if own == expected => return Ok(()),
-        Ok(_) => format!("its build of model `{model}` differs from the coordinator's"),
-        Err(_) => format!("it has no model `{model}`"),
+fn check_build(worker: &Service, assignment: &Assignment) -> Result<(), Status> {
+    let scenario = (assignment.request.as_ref()).and_then(|request| request.scenario.as_ref());
+    let model = scenario.map_or("", |scenario| &scenario.model);
+    let fault = match worker.fingerprints.get(model) {
+        Some(&own) if own == assignment.fingerprint => return Ok(()),
+        Some(_) => {
+            let place = fingerprint::other_library(&assignment.libraries)
+                .map_or(String::new(), |name| {
+                    format!(", in the crate `warpwise-{name}`")
+                });
+            format!("its build of model `{model}` differs from the coordinator's{place}")
+        }
+        None => format!("it has no model `{model}`"),
     };
-    Err(Status::failed_precondition(format!(
-        "{fault}; restart it from the coordinator's executable"
-    )))
+    let message = format!("{fault}; restart it from the coordinator's executable");
+    Err(status::new(Code::FailedPrecondition, message))
 }
 
 /// Runs the share on a new thread, which sends its records and then its part to `events`.

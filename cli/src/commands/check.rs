@@ -18,10 +18,18 @@ pub struct Args {
     #[arg(long, value_name = "TIME", default_value = "10s")]
     #[arg(value_parser = values::time_limit)]
     limit: Duration,
+
+    /// The memory budget, such as 512MB [default: 4GB]
+    #[arg(long, value_name = "SIZE", value_parser = values::memory)]
+    memory: Option<u64>,
 }
 
 pub fn run(session: &Session, args: Args) -> Result<(), Error> {
-    let simulation = args.scenario.draft(&session.catalog)?.load()?;
+    let simulation = args
+        .scenario
+        .draft(&session.catalog)?
+        .load()?
+        .with_memory(args.memory);
     let audit = simulation.audit(args.limit)?;
     session.print(to_json(&simulation, &audit), to_text(&simulation, &audit))?;
     match audit.divergence {

@@ -8,7 +8,7 @@ use crate::output::{self, Columns, four_digits, printable};
 use crate::session::Session;
 
 pub fn run(session: &Session, args: CaseFlags) -> Result<(), Error> {
-    let options = args.layout.options()?;
+    let options = args.options()?;
     let mut draft = args.scenario.draft(&session.catalog)?;
     let client = session.with_built(&draft.load()?);
     if client.profiles_on_cluster(&options) {

@@ -86,7 +86,8 @@ impl Connection {
             let is_news = !run.lifecycle.is_waiting();
             if run.lifecycle.coordinator_lost(Instant::now()).is_none() {
                 return Err(Error::Failed(format!(
-                    "{cause}; it was not back within the --patience of {waiting}"
+                    "{cause}; it was not back within the --patience of {waiting}, counted since the \
+                     run last made progress"
                 )));
             }
             if is_news {
@@ -156,7 +157,13 @@ impl Follower<'_> {
     ) -> Result<(), Error> {
         match event {
             run_event::Event::Started(started) => self.started(started)?,
-            run_event::Event::Progress(v1::Progress { gvt, committed, .. }) => {
+            run_event::Event::Progress(progress) => {
+                let (gvt, committed) = (progress.gvt, progress.committed);
+                self.lifecycle.reached(gvt);
+                if !progress.checkpoint_error.is_empty() {
+                    let cause = printable(&progress.checkpoint_error);
+                    (self.observe)(Event::NotSaved { cause });
+                }
                 (self.observe)(Event::Progress { gvt, committed });
             }
             run_event::Event::Recovering(recovering) => self.recovering(&recovering),

@@ -4,14 +4,15 @@
 //! only this process holds open, so the worker exits however this process ends, SIGKILL included.
 //! In a program that uses the client as a library, the workers run inside its own process.
 
+use std::io;
 use std::process::Stdio;
 use std::time::Duration;
-use std::{env, io};
 
 use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio::process::{Child, Command};
 use tokio::time::timeout;
 use warpwise_coordinator::{Coordinator, Data};
+use warpwise_kernel::host::running_executable;
 use warpwise_worker::{Options, Worker};
 
 use crate::{Client, Error};
@@ -63,7 +64,7 @@ impl LocalCluster {
     async fn spawn(&mut self, count: u32) -> io::Result<()> {
         let mut announcements = Vec::new();
         for _ in 0..count {
-            let mut worker = Command::new(env::current_exe()?)
+            let mut worker = Command::new(running_executable())
                 .args(["worker", "--attached", "--coordinator", &self.address()])
                 .env_remove("WARPWISE_CREDENTIALS")
                 .stdin(Stdio::piped())

@@ -76,6 +76,7 @@ impl Client {
             layout: Some(asked),
             placement_table,
             link_delay_s: options.link_delay.as_secs_f64(),
+            memory_bytes: options.memory,
         };
         let needs = Needs::Workers(options.workers.unwrap_or(1));
         let answer = self.with_cluster(needs, async |to| Ok(to.profile(request).await?))?;

@@ -25,7 +25,7 @@ pub(crate) async fn candidates(
 }
 
 /// Asks the active network for the best configuration on the registered workers, with those fields
-/// of the `wanted` layout and flow that are set held fixed.
+/// of the `wanted` layout and flow that are set held fixed. The pilot run keeps to its memory budget.
 pub(crate) async fn recommend(
     context: &Context,
     simulation: &Simulation,
@@ -43,6 +43,7 @@ pub(crate) async fn recommend(
     let network = context.store.active().await?;
     let team = context.membership.team_or_all(fixed.workers).await?;
     let cluster = context.cluster(&team, link_delay).await?;
-    let candidates = candidates(context, simulation.clone(), cluster, fixed).await?;
+    let simulation = simulation.clone().with_memory(wanted.memory_bytes);
+    let candidates = candidates(context, simulation, cluster, fixed).await?;
     actor::compute(move || network.rank(&candidates, wanted.flow)).await
 }

@@ -1,22 +1,25 @@
 //! A registered worker: calls to it, what is known of its builds, and the latencies of its links.
 
+use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, LazyLock};
-use std::time::{Duration, UNIX_EPOCH};
+use std::time::{Duration, Instant, UNIX_EPOCH};
 
-use dashmap::{DashMap, DashSet};
+use dashmap::DashMap;
 use tokio::sync::Mutex;
 use tokio::time;
 use tokio_util::sync::CancellationToken;
-use tonic::transport::Channel;
+use warpwise_proto::Channel;
 use warpwise_proto::status::WorkerError;
 use warpwise_proto::v1::host_client::HostClient;
 use warpwise_proto::v1::{Hardware, IdentifyRequest, Peer, ProbeRequest, WorkerInfo};
 
 use crate::failure::{Failure, invalid};
 
-/// How long a worker has to show that it is alive.
-const ANSWER_TIMEOUT: Duration = Duration::from_secs(2);
+/// How long an answer may wait behind other data. A silent connection fails much sooner.
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(60);
+/// How long a link that could not be opened counts as broken, unless it opens meanwhile.
+const BROKEN_FOR: Duration = Duration::from_secs(600);
 
 /// The workers of one run, in the order of their shares.
 pub(crate) type Team = Vec<Arc<Member>>;
@@ -42,8 +45,10 @@ pub(crate) struct Member {
     probing: Mutex<()>,
     /// Cancelled when it is no longer registered.
     pub(crate) dropped: CancellationToken,
-    /// The models that it has turned out to lack, or to have another build of.
-    lacks: DashSet<String>,
+    /// When it last failed to open a link to an earlier member, by that one's id.
+    unreachable: DashMap<u64, Instant>,
+    /// The models of which it has the coordinator's build.
+    models: BTreeSet<String>,
 }
 
 impl PartialEq for Member {
@@ -54,7 +59,12 @@ impl PartialEq for Member {
 
 impl Member {
     /// A worker that asks to be registered. `channel` leads to its advertised address.
-    pub(crate) fn new(info: WorkerInfo, instance: u64, channel: Channel) -> Self {
+    pub(crate) fn new(
+        info: WorkerInfo,
+        instance: u64,
+        channel: Channel,
+        models: BTreeSet<String>,
+    ) -> Self {
         Self {
             id: 0,
             info,
@@ -63,7 +73,8 @@ impl Member {
             latencies: DashMap::new(),
             probing: Mutex::default(),
             dropped: CancellationToken::new(),
-            lacks: DashSet::new(),
+            unreachable: DashMap::new(),
+            models,
         }
     }
 
@@ -95,19 +106,31 @@ impl Member {
         }
     }
 
-    /// Whether it can run `model`, as far as is known.
+    /// Whether it can run `model`.
     pub(crate) fn has(&self, model: &str) -> bool {
-        !self.lacks.contains(model)
-    }
-
-    pub(crate) fn found_to_lack(&self, model: &str) {
-        self.lacks.insert(model.to_owned());
+        self.models.contains(model)
     }
 
     /// Whether this very worker is still at its address, and ready for work.
     pub(crate) async fn answers(&self) -> bool {
-        let answer = time::timeout(ANSWER_TIMEOUT, self.host().identify(IdentifyRequest {})).await;
+        self.answers_within(ANSWER_TIMEOUT).await
+    }
+
+    pub(crate) async fn answers_within(&self, limit: Duration) -> bool {
+        let answer = time::timeout(limit, self.host().identify(IdentifyRequest {})).await;
         matches!(answer, Ok(Ok(identity)) if identity.get_ref().instance == self.instance)
+    }
+
+    /// Notes whether it has just been able to open its link to an earlier member.
+    pub(crate) fn note_link(&self, earlier: &Member, is_open: bool) {
+        match is_open {
+            true => drop(self.unreachable.remove(&earlier.id)),
+            false => drop(self.unreachable.insert(earlier.id, Instant::now())),
+        }
+    }
+
+    pub(super) fn cannot_reach(&self, earlier: &Member) -> bool {
+        (self.unreachable.get(&earlier.id)).is_some_and(|failed| failed.elapsed() < BROKEN_FOR)
     }
 
     /// The latency to an earlier member, if it has been measured.
@@ -115,7 +138,7 @@ impl Member {
         self.latencies.get(&earlier.id).map(|latency| *latency)
     }
 
-    async fn latency_to(&self, earlier: &Member) -> Result<f64, Failure> {
+    pub(super) async fn latency_to(&self, earlier: &Member) -> Result<f64, Failure> {
         let _probing = self.probing.lock().await;
         if let Some(known) = self.known_latency_to(earlier) {
             return Ok(known);
@@ -125,7 +148,11 @@ impl Member {
             peer: Some(earlier.peer()),
         };
         let response = self.host().probe(request).await;
-        let response = response.map_err(|error| self.failure(error.into()))?;
+        let response = response.map_err(WorkerError::from);
+        if let Ok(_) | Err(WorkerError::LinkLost(_)) = response {
+            self.note_link(earlier, response.is_ok());
+        }
+        let response = response.map_err(|error| self.failure(error))?;
         let latency = response.get_ref().latency_s;
         self.latencies.insert(earlier.id, latency);
         Ok(latency)
@@ -134,21 +161,4 @@ impl Member {
 
 pub(crate) fn names(team: &[Arc<Member>]) -> Vec<String> {
     team.iter().map(|member| member.info.name.clone()).collect()
-}
-
-/// Every pair of `team`, in any order, as the later member and the earlier. The later opens the
-/// link.
-pub(crate) fn links(team: &[Arc<Member>]) -> Vec<(&Member, &Member)> {
-    let pairs = (team.iter()).flat_map(|one| team.iter().map(move |other| (&**one, &**other)));
-    pairs.filter(|(one, other)| one.id > other.id).collect()
-}
-
-/// The mean one-way latency in seconds over all pairs of `team`, or 0 if there is no pair. Each
-/// link is measured the first time that it is asked about.
-pub(crate) async fn link_latency(team: &[Arc<Member>]) -> Result<f64, Failure> {
-    let (links, mut sum) = (links(team), 0.0);
-    for (later, earlier) in &links {
-        sum += later.latency_to(earlier).await?;
-    }
-    Ok(sum / links.len().max(1) as f64)
 }

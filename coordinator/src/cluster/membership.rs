@@ -7,6 +7,7 @@ use futures_util::future::join_all;
 use tokio::time::{self, Instant};
 use warpwise_proto::v1::WorkerInfo;
 
+use super::links::reachable_first;
 use super::member::{Member, Team, serial_number};
 use crate::failure::Failure;
 
@@ -106,17 +107,16 @@ impl Membership {
         false
     }
 
-    /// Up to `count` workers, those that registered first. It waits briefly for any that may be on
+    /// Up to `count` workers, those that registered first and can reach each other. It waits briefly for any that may be on
     /// their way back, and for `patience` while there is none at all.
     pub(crate) async fn up_to(&self, count: usize, patience: Duration) -> Team {
         let (asked, deadline) = (Instant::now(), self.lock().return_deadline);
         loop {
-            let mut members = self.list();
+            let members = self.list();
             let may_come =
                 Instant::now() < deadline || (members.is_empty() && asked.elapsed() < patience);
             if members.len() >= count || !may_come {
-                members.truncate(count);
-                return members;
+                return reachable_first(members).into_iter().take(count).collect();
             }
             time::sleep(POLL).await;
         }

@@ -1,9 +1,11 @@
 //! The workers: which are registered, how to reach them, and who may use their machines.
 
+mod links;
 mod member;
 mod membership;
 mod reservations;
 
-pub(crate) use member::{Member, Team, link_latency, links, names, serial_number};
+pub(crate) use links::{link_latency, links, reachable_first, split_unreachable, usable_links};
+pub(crate) use member::{Member, Team, names, serial_number};
 pub(crate) use membership::Membership;
 pub(crate) use reservations::{Machines, Purpose, Reservation, Reservations, machines};

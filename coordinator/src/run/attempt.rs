@@ -22,7 +22,7 @@ use warpwise_proto::v1::{
     Abort, Assignment, Outcome, Piece, Progress, RunHistory, RunRequest, Save, ShareCommand,
     ShareEvent, Start, run_event,
 };
-use warpwise_proto::{convert, transport};
+use warpwise_proto::{convert, fingerprint, transport};
 
 use super::driver::Driver;
 use crate::cluster::{self, Member};
@@ -62,14 +62,13 @@ impl RunSpec<'_> {
     /// The first worker's assignment. Two pilot runs may disagree, so a `profile` placement is made
     /// once, here, and sent to the workers as a table.
     async fn assignment(&self) -> Result<Assignment, Failure> {
-        let (catalog, simulation) = (self.context.catalog.clone(), self.simulation.clone());
         let mut configuration = self.configuration.clone();
-        let (fingerprint, configuration) = actor::compute(move || {
+        let simulation = self.simulation.clone().with_memory(configuration.memory);
+        let configuration = actor::compute(move || {
             if configuration.layout.placement == Placement::Profile {
                 configuration.layout = simulation.place(&configuration.layout)?;
             }
-            let fingerprint = catalog.peer_fingerprint(simulation.name())?;
-            Ok((fingerprint, configuration))
+            Ok(configuration)
         })
         .await?;
         let limit = self.context.catalog.handler_timeout();
@@ -86,7 +85,8 @@ impl RunSpec<'_> {
             }),
             peers: self.team.iter().map(|member| member.peer()).collect(),
             index: 0,
-            fingerprint,
+            fingerprint: self.context.fingerprints[self.simulation.name()],
+            libraries: fingerprint::libraries(),
             resumes: false,
         })
     }
@@ -167,11 +167,26 @@ impl<'a> Attempt<'a> {
             shares,
             streams,
         };
-        // A worker says nothing but "ready" until it is started.
-        for _ in attempt.spec.team {
-            attempt.next().await?;
-        }
+        attempt.until_ready().await?;
         Ok(attempt)
+    }
+
+    /// Hears every worker before it reports a broken link, so that the next team can avoid them all.
+    async fn until_ready(&mut self) -> Result<(), Failure> {
+        let (team, mut result) = (self.spec.team, Ok(()));
+        for _ in team {
+            // A worker says nothing but "ready" until it is started.
+            let (index, Event::Ready(ready)) = self.next().await? else {
+                continue;
+            };
+            for earlier in team.iter().filter(|other| other.id < team[index].id) {
+                team[index].note_link(earlier, !ready.unreachable.contains(&earlier.id));
+            }
+            if !ready.unreachable.is_empty() {
+                result = Err(team[index].failure(WorkerError::LinkLost(ready.cause)));
+            }
+        }
+        result
     }
 
     /// Runs to the end with no client and no checkpoints.
@@ -227,6 +242,7 @@ impl<'a> Attempt<'a> {
                 next = self.next() => next?,
                 _ = ticks.tick() => {
                     let progress = self.progress(start);
+                    driver.lifecycle.reached(progress.gvt);
                     if let Some(entry) = &mut entry {
                         entry.note(progress.clone());
                     }
@@ -267,8 +283,18 @@ impl<'a> Attempt<'a> {
                     metrics::CHECKPOINT_BYTES.add(bytes.len() as u64);
                     let piece = host::Piece::decode(&bytes)?;
                     let whole = driver.lifecycle.add_piece(piece, nodes);
-                    let Some(whole) = whole.map_err(Failure::internal)? else {
-                        continue;
+                    let whole = match whole {
+                        Ok(Some(whole)) => whole,
+                        Ok(None) => continue,
+                        Err(error) => {
+                            let mut progress = self.progress(start);
+                            progress.checkpoint_error = error.to_string();
+                            driver.tell(run_event::Event::Progress(progress)).await?;
+                            driver.lifecycle.checkpoint_done(Instant::now());
+                            // With no checkpoint to hand over, the run stays where it is.
+                            draining = None;
+                            continue;
+                        }
                     };
                     metrics::CHECKPOINTS.add(1);
                     driver.keep(whole).await?;
@@ -304,13 +330,7 @@ impl<'a> Attempt<'a> {
             Some(Err(error)) => Err(error.into()),
             None => Err(hung_up()),
         };
-        let event = event.map_err(|error| {
-            let member = &self.spec.team[index];
-            if matches!(error, WorkerError::WrongBuild(_)) {
-                member.found_to_lack(self.spec.simulation.name());
-            }
-            member.failure(error)
-        })?;
+        let event = event.map_err(|error| self.spec.team[index].failure(error))?;
         Ok((index, event))
     }
 
@@ -331,6 +351,7 @@ impl<'a> Attempt<'a> {
             rolled_back: all().map(|progress| progress.rolled_back).sum(),
             nodes: all().flat_map(|progress| progress.nodes.clone()).collect(),
             elapsed_s: start.elapsed().as_secs_f64(),
+            ..Progress::default()
         }
     }
 }

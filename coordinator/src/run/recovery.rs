@@ -12,7 +12,7 @@ use warpwise_run::{Recovery, Survivors};
 
 use super::attempt::{Attempt, RunSpec};
 use super::driver::Driver;
-use crate::cluster::{Member, Purpose, Team, names};
+use crate::cluster::{Member, Purpose, Team, names, split_unreachable};
 use crate::failure::Failure;
 use crate::metrics;
 
@@ -36,11 +36,9 @@ pub(super) async fn run(
                 return Ok(outcome);
             }
             Err(Failure::Lost(cause)) => cause,
-            // A worker that stood in for a lost one has another build of the model.
-            Err(Failure::WrongBuild(cause)) if recoveries > 0 => cause,
             Err(failure) => return Err(failure),
         };
-        team = next_team(spec, &team, &mut driver, &cause).await?;
+        team = next_team(spec, &mut driver, &cause).await?;
     }
 }
 
@@ -81,10 +79,9 @@ async fn attempt(
     attempt.follow(driver).await
 }
 
-/// Finds the workers for the next attempt after the `former` team had a loss, and tells the client.
+/// Finds the workers for the next attempt after a loss, and tells the client.
 async fn next_team(
     spec: RunSpec<'_>,
-    former: &[Arc<Member>],
     driver: &mut Driver<'_>,
     cause: &str,
 ) -> Result<Team, Failure> {
@@ -98,11 +95,10 @@ async fn next_team(
         })
     };
     let mut team = membership.responsive(&|member| member.has(model)).await;
-    let all_answered = former.iter().all(|member| team.contains(member));
     let workers = loop {
+        team = split_unreachable(team).0;
         let survivors = Survivors {
             available: team.len(),
-            whole_team: all_answered.then_some(former.len()),
             wanted: spec.configuration.layout.workers as usize,
         };
         match driver.lifecycle.worker_lost(survivors, Instant::now()) {

@@ -6,13 +6,13 @@ use std::time::Duration;
 use futures_util::FutureExt;
 use futures_util::future::join_all;
 use tokio::sync::mpsc;
-use tokio::time::{Instant, timeout};
+use tokio::time::Instant;
 use tokio_stream::wrappers::ReceiverStream;
-use tonic::{Request, Response, Status};
+use tonic::{Code, Request, Response, Status};
 use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_client::HealthClient;
 use warpwise_kernel::Layout;
-use warpwise_proto::status::invalid;
+use warpwise_proto::status::{self, invalid};
 use warpwise_proto::v1::cluster_server::Cluster;
 use warpwise_proto::v1::membership_server::Membership;
 use warpwise_proto::v1::{
@@ -43,7 +43,7 @@ impl Cluster for Service {
         let members = self.context.membership.list();
         let call = |member: Arc<Member>| async move {
             let start = Instant::now();
-            let answers = timeout(HEALTH_TIMEOUT, member.answers()).await == Ok(true);
+            let answers = member.answers_within(HEALTH_TIMEOUT).await;
             WorkerHealth {
                 worker: Some(member.info.clone()),
                 round_trip_s: answers.then(|| start.elapsed().as_secs_f64()),
@@ -77,13 +77,16 @@ impl Membership for Service {
             .dial(Role::Worker, who, &info.address, service);
         let channel = dial
             .await
-            .map_err(|e| Status::failed_precondition(e.to_string()))?;
-        // The channel pings the worker while this call is open, which detects a frozen worker.
+            .map_err(|e| status::new(Code::FailedPrecondition, e))?;
+        // This call breaks when the worker's connection closes or goes silent.
         let mut health = HealthClient::new(channel.clone());
-        let heartbeat = health.watch(HealthCheckRequest::default()).await;
-        let mut heartbeat = heartbeat?.into_inner();
+        let watch = health.watch(HealthCheckRequest::default()).await;
+        let mut watch = watch?.into_inner();
 
-        let joining = Member::new(info, request.instance, channel);
+        let mut models = request.models;
+        models.retain(|name, theirs| self.context.fingerprints.get(name) == Some(theirs));
+        let models = models.into_keys().collect();
+        let joining = Member::new(info, request.instance, channel, models);
         let (registration, stream) = mpsc::channel(1);
         let (membership, stopping) = (self.context.membership.clone(), self.stopping.clone());
         let keep_registered = async move {
@@ -94,7 +97,7 @@ impl Membership for Service {
             let name = &member.info.name;
             tracing::info!(name, address = member.info.address, "worker joined");
             let _ = registration.send(Ok(Joined { name: name.clone() })).await;
-            let silence = async { while let Ok(Some(_)) = heartbeat.message().await {} };
+            let silence = async { while let Ok(Some(_)) = watch.message().await {} };
             let silent = tokio::select! {
                 () = stopping.cancelled() => false,
                 () = registration.closed() => false,
@@ -115,10 +118,13 @@ impl Membership for Service {
 
 fn admissible(request: &JoinRequest) -> Result<WorkerInfo, Status> {
     if request.version != VERSION {
-        return Err(Status::failed_precondition(format!(
-            "the worker is Warpwise {} and the coordinator {VERSION}; run one version on both",
-            request.version
-        )));
+        return Err(status::new(
+            Code::FailedPrecondition,
+            format!(
+                "the worker is Warpwise {} and the coordinator {VERSION}; run one version on both",
+                request.version
+            ),
+        ));
     }
     let info = request.worker.clone().unwrap_or_default();
     let unfit = |name: &str| name.chars().count() > LONGEST_NAME || name.contains(char::is_control);

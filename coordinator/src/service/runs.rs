@@ -116,6 +116,7 @@ async fn profile(context: &Context, request: ProfileRequest) -> Result<ProfileRe
     let team = context.membership.team(layout.workers as usize).await?;
 
     let cluster = context.cluster(&team, link_delay).await?;
+    let simulation = simulation.with_memory(request.memory_bytes);
     let run = PilotRun::make(context, simulation, Purpose::Auxiliary).await?;
     let analysis = run.measure(move |pilot| pilot.analyse(&layout, &cluster));
     let analysis = analysis.await?;
@@ -140,6 +141,7 @@ async fn answer(context: &Context, request: RecommendRequest) -> Result<Recommen
             let simulation = context.load(scenario.into()).await?;
             let mut wanted = v1::Configuration::default();
             (wanted.layout, wanted.flow) = (request.layout, request.flow);
+            wanted.memory_bytes = request.memory_bytes;
             let table = &request.placement_table;
             advice::recommend(context, &simulation, wanted, table, link_delay).await
         }

@@ -1,7 +1,7 @@
 //! The gRPC status for each kind of failure.
 
 use tonic::{Code, Status};
-use warpwise_proto::status::lost;
+use warpwise_proto::status::{self, lost};
 
 use crate::failure::Failure;
 
@@ -10,7 +10,7 @@ impl From<Failure> for Status {
         match failure {
             Failure::Lost(cause) => lost(cause),
             Failure::Unreadable(status) => Self::from_error(status),
-            failure => Self::new(code(&failure), failure.to_string()),
+            failure => status::new(code(&failure), failure),
         }
     }
 }

@@ -8,6 +8,7 @@ use rusqlite::types::Type;
 use rusqlite::{Connection, Params, Row};
 use tokio::sync::watch;
 use warpwise_advisor::Advisor;
+use warpwise_input::lock::LockFile;
 use warpwise_proto::v1::{SweepState, Trial};
 
 use crate::failure::Failure;
@@ -39,7 +40,7 @@ pub(crate) struct Database {
     /// Whether the corpus and the starter network count as part of the registry.
     pub(crate) corpus: bool,
     pub(super) active: Active,
-    pub(super) _lock: Option<std::fs::File>,
+    pub(super) _lock: Option<LockFile>,
 }
 
 impl Database {

@@ -1,12 +1,13 @@
 //! Opens the registry in a data folder: takes the lock, and creates or checks the schema.
 
 use std::collections::HashMap;
-use std::fs::{self, File, TryLockError};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
-use std::{io, thread};
 
-use rusqlite::{Connection, TransactionBehavior};
+use rusqlite::{Connection, ErrorCode, TransactionBehavior};
+use warpwise_input::durable;
+use warpwise_input::lock::{Access, LockFile};
 
 use super::database::Database;
 
@@ -15,10 +16,15 @@ const SCHEMA_VERSION: i64 = 3;
 /// How long a write waits for that of another process, under [`Data::Shared`].
 const BUSY_TIMEOUT: Duration = Duration::from_secs(60);
 
-/// The lock is tried this often. Another command holds it exclusively for a moment while it opens
+/// How long to wait for the folder. Another command holds it exclusively for a moment while it opens
 /// the registry, and so does a daemon that has just been killed.
-const LOCK_ATTEMPTS: u32 = 150;
-const LOCK_PAUSE: Duration = Duration::from_millis(20);
+const LOCK_WAIT: Duration = Duration::from_secs(3);
+
+/// Hosts may share the folder over NFS, so there is no write-ahead log, whose index lies in shared
+/// memory (<https://sqlite.org/wal.html>). The rollback journal is never deleted, because a host that
+/// has cached its absence would miss the journal of one that crashed.
+const PRAGMAS: &str = "PRAGMA journal_mode = PERSIST; PRAGMA journal_size_limit = 1048576; \
+    PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON;";
 
 /// Why the registry could not be opened.
 #[derive(Debug, thiserror::Error)]
@@ -89,54 +95,54 @@ impl Data {
             path: folder.clone(),
             cause,
         };
-        let acquired = |attempt| match attempt {
-            Ok(()) => Ok(true),
-            Err(TryLockError::WouldBlock) => Ok(false),
-            Err(TryLockError::Error(cause)) => Err(unusable(cause)),
+        durable::create_folder(folder).map_err(unusable)?;
+        let mut lock = LockFile::open(&folder.join("registry.lock")).map_err(unusable)?;
+        let mut acquire = |access, wait| {
+            let no_locks =
+                |error| io::Error::other(format!("its file system gives no locks ({error})"));
+            (lock.acquire(access, wait)).map_err(|error| unusable(no_locks(error)))
         };
-        fs::create_dir_all(folder).map_err(unusable)?;
-        let lock = File::create(folder.join("registry.lock")).map_err(unusable)?;
         let path = folder.join("registry.sqlite");
 
-        let daemon = self.is_daemon();
-        let mut opened = None;
-        if !daemon && acquired(lock.try_lock())? {
-            opened = Some(self.connect(&path, true)?);
-            lock.unlock().map_err(unusable)?;
+        let (access, first_wait) = match self.is_daemon() {
+            true => (Access::Exclusive, LOCK_WAIT),
+            false => (Access::Shared, Duration::ZERO),
+        };
+        let is_alone = acquire(Access::Exclusive, first_wait)?;
+        if !is_alone && (self.is_daemon() || !acquire(access, LOCK_WAIT)?) {
+            return Err(StoreError::InUse(folder.clone()));
         }
-        for _ in 0..LOCK_ATTEMPTS {
-            let attempt = match daemon {
-                true => lock.try_lock(),
-                false => lock.try_lock_shared(),
-            };
-            if acquired(attempt)? {
-                let mut database = opened.map_or_else(|| self.connect(&path, daemon), Ok)?;
-                database._lock = Some(lock);
-                return Ok(database);
-            }
-            thread::sleep(LOCK_PAUSE);
+        let mut database = self.connect(&path, is_alone)?;
+        if !acquire(access, LOCK_WAIT)? {
+            return Err(StoreError::InUse(folder.clone()));
         }
-        Err(StoreError::InUse(folder.clone()))
+        database._lock = Some(lock);
+        Ok(database)
     }
 
     /// If no other process has the registry open (`alone`), the commands that started its
     /// unfinished sweeps are gone, so those sweeps are cancelled.
     fn connect(&self, path: &Path, alone: bool) -> Result<Database, StoreError> {
-        let damaged = |cause: rusqlite::Error| StoreError::Database {
-            path: path.to_owned(),
-            cause: cause.to_string(),
+        let damaged = |cause: rusqlite::Error| match cause.sqlite_error_code() {
+            // The first release has the registry open, and so it cannot leave the write-ahead log.
+            Some(ErrorCode::DatabaseBusy) => StoreError::InUse(path.with_file_name("")),
+            _ => StoreError::Database {
+                path: path.to_owned(),
+                cause: cause.to_string(),
+            },
         };
         let mut connection = Connection::open(path).map_err(damaged)?;
         connection.busy_timeout(BUSY_TIMEOUT).map_err(damaged)?;
         connection.set_transaction_behavior(TransactionBehavior::Immediate);
-        let found = migrate(&mut connection).map_err(damaged)?;
-        if found != SCHEMA_VERSION {
+        let found = schema_version(&connection).map_err(damaged)?;
+        if ![0, SCHEMA_VERSION].contains(&found) {
             let path = path.to_owned();
             return Err(StoreError::Version { path, found });
         }
-        let pragmas =
-            "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON;";
-        connection.execute_batch(pragmas).map_err(damaged)?;
+        connection.execute_batch(PRAGMAS).map_err(damaged)?;
+        if found == 0 {
+            create_schema(&mut connection).map_err(damaged)?;
+        }
         let mut database = Database {
             connection,
             local: !self.is_daemon(),
@@ -154,15 +160,16 @@ impl Data {
     }
 }
 
-/// Gives an empty database the schema, and returns the database's schema version.
-fn migrate(connection: &mut Connection) -> rusqlite::Result<i64> {
+fn schema_version(connection: &Connection) -> rusqlite::Result<i64> {
+    connection.pragma_query_value(None, "user_version", |row| row.get(0))
+}
+
+/// Gives an empty database the schema, unless another process has just done so.
+fn create_schema(connection: &mut Connection) -> rusqlite::Result<()> {
     let transaction = connection.transaction()?;
-    let found = transaction.pragma_query_value(None, "user_version", |row| row.get(0))?;
-    if found != 0 {
-        return Ok(found);
+    if schema_version(&transaction)? == 0 {
+        transaction.execute_batch(include_str!("schema.sql"))?;
+        transaction.pragma_update(None, "user_version", SCHEMA_VERSION)?;
     }
-    transaction.execute_batch(include_str!("schema.sql"))?;
-    transaction.pragma_update(None, "user_version", SCHEMA_VERSION)?;
-    transaction.commit()?;
-    Ok(SCHEMA_VERSION)
+    transaction.commit()
 }

@@ -52,10 +52,17 @@ impl Database {
         Ok(())
     }
 
-    /// Ends a sweep even on a full disk: the end shows at once and is written when it can be.
+    /// Ends a sweep even on a full disk: the end shows at once and is written when it can be. A
+    /// command has no later chance to write it, so its sweep is done only if that is on disk.
     pub(crate) fn end_sweep(&mut self, id: u64, state: SweepState, error: String) {
-        self.unwritten.insert(id, (state, error));
-        self.write_ends();
+        let end = match self.set_sweep_state(id, state, &error) {
+            Ok(_) => return,
+            Err(failure) if self.local && state == SweepState::Done => {
+                (SweepState::Failed, failure.to_string())
+            }
+            Err(_) => (state, error),
+        };
+        self.unwritten.insert(id, end);
     }
 
     pub(super) fn write_ends(&mut self) {

@@ -1,8 +1,8 @@
 //! Retries one step of a sweep while workers are missing, machines are busy or links fail, and
 //! tells the sweep's watchers what it is waiting for.
 //!
-//! A daemon never gives up. A coordinator inside a command does, since nobody will add workers to
-//! it.
+//! A daemon waits for workers for as long as it takes. A coordinator inside a command does not, since
+//! nobody will add workers to it. Both give up on a step that keeps failing.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,7 +13,7 @@ use warpwise_proto::v1::Hardware;
 use super::job::Job;
 use super::notifier::WaitReason;
 use super::team_hardware::TeamHardware;
-use crate::cluster::{Machines, Member, Purpose, Reservation, Team, machines};
+use crate::cluster::{Machines, Member, Purpose, Reservation, Team, machines, reachable_first};
 use crate::context::{Context, LOCAL_PATIENCE};
 use crate::failure::Failure;
 
@@ -22,6 +22,7 @@ pub(super) const POLL: Duration = Duration::from_millis(100);
 const FIRST_PAUSE: Duration = Duration::from_millis(50);
 const LONGEST_PAUSE: Duration = Duration::from_secs(2);
 const MOST_LOCAL_FAULTS: u32 = 5;
+const MOST_FAULTS: u32 = 20;
 
 pub(super) struct Retry<'a> {
     context: &'a Context,
@@ -108,10 +109,15 @@ impl<'a> Retry<'a> {
         let Failure::Lost(cause) = failure else {
             return Err(failure);
         };
-        self.faults = self.faults.saturating_add(1);
-        if !self.context.is_daemon && self.faults == MOST_LOCAL_FAULTS {
+        self.faults += 1;
+        let most = if self.context.is_daemon {
+            MOST_FAULTS
+        } else {
+            MOST_LOCAL_FAULTS
+        };
+        if self.faults == most {
             return Err(Failure::Aborted(format!(
-                "{cause}; gave up after {MOST_LOCAL_FAULTS} attempts"
+                "{cause}; gave up after {most} attempts"
             )));
         }
         self.reason.set(&format!("another attempt ({cause})"));
@@ -122,15 +128,15 @@ impl<'a> Retry<'a> {
     }
 
     /// The members to choose from. After a fault they are only those that answer, and the list is
-    /// rotated, so that the next team may avoid a broken link.
+    /// rotated, so that the next team may avoid a link that opens and then breaks.
     async fn members(&self) -> Team {
         if self.faults == 0 {
-            return self.context.membership.list();
+            return reachable_first(self.context.membership.list());
         }
         let mut members = self.context.membership.responsive(&|_| true).await;
         let turn = (self.faults - 1) as usize % members.len().max(1);
         members.rotate_left(turn);
-        members
+        reachable_first(members)
     }
 }
 

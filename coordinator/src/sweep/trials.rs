@@ -8,9 +8,10 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::future::try_join_all;
 use tokio::sync::Mutex;
 use tokio::task::JoinSet;
-use tokio::time::{Instant, timeout};
+use tokio::time::{Instant, sleep, timeout};
 use warpwise_kernel::{Placement, Scenario, Scheme, Simulation};
 use warpwise_proto::v1::{self, Outcome, Trial};
 use warpwise_proto::{VERSION, convert};
@@ -22,10 +23,14 @@ use super::plan::{Case, ExpandedPlan, PlannedScenario};
 use super::retry::{self, POLL, Retry};
 use super::team_hardware::TeamHardware;
 use crate::advice;
-use crate::cluster::{Machines, Member, machines};
+use crate::cluster::{Machines, machines};
 use crate::failure::Failure;
 use crate::metrics::{self, Ending};
 use crate::run::{Attempt, RunSpec};
+
+/// How often a trial's workers are called, and how soon they must answer.
+const ROLL_CALL: Duration = Duration::from_millis(200);
+const PROMPTLY: Duration = Duration::from_secs(2);
 
 /// A finished trial's digest, or why it has none.
 type Digest = Result<String, String>;
@@ -248,7 +253,7 @@ impl Repeat {
         Ok(digest)
     }
 
-    /// Runs `spec` on a team with `hardware`, and starts it again whenever a worker is lost. Any
+    /// Runs `spec` on a team with `hardware`, and starts it again if a worker is lost. Any
     /// other failure fails the trial. Returns how long the coordinator waited for the run.
     async fn time(
         &self,
@@ -266,7 +271,6 @@ impl Repeat {
         let mut retry = Retry::new(&self.progress.job);
         loop {
             let (team, reservation) = retry.reserve_team(hardware, model, &also).await?;
-            let seemed_fit = team.iter().all(|member| member.has(model));
             trial.hardware = retry::hardware_of(&team);
             let spec = RunSpec {
                 team: &team,
@@ -282,10 +286,13 @@ impl Repeat {
                     // The other workers get a moment to end their shares.
                     context.membership.responsive(&|_| true).await;
                     drop(reservation);
-                    retry.back_off(failure).await?;
-                    continue;
+                    match retry.back_off(failure).await {
+                        Ok(()) => continue,
+                        // The cluster may well serve the sweep's other trials.
+                        Err(failure) if context.is_daemon => trial.error = failure.to_string(),
+                        Err(failure) => return Err(failure),
+                    }
                 }
-                Err(Failure::WrongBuild(_)) if seemed_fit => continue,
                 Err(failure) => trial.error = failure.to_string(),
             }
             return Ok(Duration::ZERO);
@@ -299,37 +306,41 @@ async fn undisturbed(
     spec: RunSpec<'_>,
     limit: Option<TimeLimit>,
 ) -> Result<Option<(Outcome, Duration)>, Failure> {
-    let silent =
-        |member: &Member| Failure::Lost(format!("worker `{}` did not answer", member.info.name));
+    let roll_call = || {
+        try_join_all(spec.team.iter().map(async |member| {
+            let silent = || Failure::Lost(format!("worker `{}` did not answer", member.info.name));
+            member
+                .answers_within(PROMPTLY)
+                .await
+                .then_some(())
+                .ok_or_else(silent)
+        }))
+    };
+    // Until the workers are ready, a call may have to wait behind the scenario's files.
+    let mut attempt = Attempt::prepare(spec, None).await?;
     let silence = async {
         loop {
-            // Other workers may be timing trials of their own, so they are not called.
-            let is_ours = |member: &Member| spec.team.iter().any(|ours| **ours == *member);
-            let present = spec.context.membership.responsive(&is_ours).await;
-            if let Some(member) = spec.team.iter().find(|ours| !present.contains(ours)) {
-                return Err(silent(member));
+            sleep(ROLL_CALL).await;
+            if let Err(lost) = roll_call().await {
+                return lost;
             }
         }
     };
-    let attempt = async {
-        let mut attempt = Attempt::prepare(spec, None).await?;
-        let wait = limit.map_or(Duration::MAX, |limit| limit.wait);
-        let start = Instant::now();
+    let (wait, start) = (
+        limit.map_or(Duration::MAX, |limit| limit.wait),
+        Instant::now(),
+    );
+    let run = async {
         if let Ok(outcome) = timeout(wait, attempt.finish()).await {
             return Ok(Some((outcome?, start.elapsed())));
         }
         attempt.abort().await;
-        for member in spec.team {
-            if !member.answers().await {
-                return Err(silent(member));
-            }
-        }
-        Ok(None)
+        roll_call().await.map(|_| None)
     };
     tokio::select! {
         biased;
-        outcome = attempt => outcome,
-        lost = silence => lost,
+        outcome = run => outcome,
+        lost = silence => Err(lost),
     }
 }
 

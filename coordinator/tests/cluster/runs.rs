@@ -149,6 +149,7 @@ async fn a_profile_holds_the_measured_hardware_and_link() {
     let rig = Rig::new(2).await;
     let profile = async |link_delay_s| {
         let request = v1::ProfileRequest {
+            memory_bytes: None,
             scenario: Some(phold().into()),
             layout: Some((&Layout::new(2, 1)).into()),
             placement_table: Vec::new(),

@@ -25,6 +25,7 @@ use warpwise_kernel::host::tick_rate;
 use warpwise_kernel::{Context, InputError, ObjectId, Rng, Summary};
 
 use self::loops::CausalChains;
+pub(crate) use self::record::Json;
 pub use self::record::Record;
 use self::step::Step;
 use crate::column::Column;

@@ -9,7 +9,7 @@ use super::{Block, Cell, Engine, Event, Mail, NEVER, Record, Signal, Slot, loops
 use crate::atomic::Requests;
 use crate::column::Transition;
 use crate::flat::Route;
-use crate::message::{Bag, Delivery};
+use crate::message::{Bag, Content, Delivery};
 use crate::model::Blocks;
 use crate::{Inputs, Now, Outputs, PASSIVE};
 
@@ -272,7 +272,7 @@ impl<'a, 'c> Step<'a, 'c> {
     fn route(
         &mut self,
         mut routes: &[Route],
-        content: &[u8],
+        content: Content,
         chain: Option<&[u32]>,
         outgoing: &mut Vec<(u32, Box<Mail>)>,
     ) -> Outcome {
@@ -301,8 +301,8 @@ impl<'a, 'c> Step<'a, 'c> {
                 .take_while(|next| next.atomic.wrapping_sub(first) < *block_size);
             let together;
             (together, routes) = routes.split_at(1 + along.count());
-            let (start, length) = (mail.bag.bytes.len() as u32, content.len() as u32);
-            mail.bag.bytes.extend_from_slice(content);
+            let (start, length) = (mail.bag.bytes.len() as u32, content.length());
+            mail.bag.bytes.extend_from_slice(content.bytes);
             let delivery = |&Route { atomic, port }| Delivery {
                 atomic,
                 port,

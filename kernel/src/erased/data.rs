@@ -2,15 +2,19 @@
 
 use std::any::Any;
 
-use serde_json::Value;
-
-use crate::{footprint::heap_bytes, model::Data, object::append};
+use crate::{
+    codec::{self, Form},
+    footprint::heap_bytes,
+    model::Data,
+};
 
 /// A state or an event.
 pub(crate) trait AnyData: Any + Send {
     fn duplicate(&self) -> Box<dyn AnyData>;
-    /// Serializes it at the end of `bytes`.
-    fn write(&self, bytes: &mut Vec<u8>) -> postcard::Result<()>;
+    /// See [`codec::canonical`].
+    fn write(&self, bytes: &mut Vec<u8>) -> codec::Result<()>;
+    /// See [`codec::pack`].
+    fn pack(&self, bytes: &mut Vec<u8>) -> codec::Result<Form>;
     fn heap_bytes(&self) -> usize;
 }
 
@@ -19,8 +23,12 @@ impl<T: Data> AnyData for T {
         Box::new(self.clone())
     }
 
-    fn write(&self, bytes: &mut Vec<u8>) -> postcard::Result<()> {
-        append(bytes, self)
+    fn write(&self, bytes: &mut Vec<u8>) -> codec::Result<()> {
+        codec::canonical(bytes, self)
+    }
+
+    fn pack(&self, bytes: &mut Vec<u8>) -> codec::Result<Form> {
+        codec::pack(bytes, self)
     }
 
     fn heap_bytes(&self) -> usize {
@@ -39,9 +47,10 @@ pub(crate) fn downcast<T: Data>(value: Box<dyn AnyData>) -> T {
 /// A list of records.
 pub(crate) trait AnyRecords {
     fn len(&self) -> usize;
-    /// Serializes one of them at the end of `bytes`.
-    fn write(&self, index: usize, bytes: &mut Vec<u8>) -> postcard::Result<()>;
-    fn to_json(&self, index: usize) -> serde_json::Result<Value>;
+    /// See [`codec::canonical`].
+    fn write(&self, index: usize, bytes: &mut Vec<u8>) -> codec::Result<()>;
+    /// See [`codec::describe`].
+    fn describe(&self, index: usize, bytes: &mut Vec<u8>) -> codec::Result<()>;
     fn swap(&mut self, a: usize, b: usize);
     fn truncate(&mut self, len: usize);
 }
@@ -51,12 +60,12 @@ impl<R: Data> AnyRecords for Vec<R> {
         Vec::len(self)
     }
 
-    fn write(&self, index: usize, bytes: &mut Vec<u8>) -> postcard::Result<()> {
-        append(bytes, &self[index])
+    fn write(&self, index: usize, bytes: &mut Vec<u8>) -> codec::Result<()> {
+        codec::canonical(bytes, &self[index])
     }
 
-    fn to_json(&self, index: usize) -> serde_json::Result<Value> {
-        serde_json::to_value(&self[index])
+    fn describe(&self, index: usize, bytes: &mut Vec<u8>) -> codec::Result<()> {
+        codec::describe(bytes, &self[index])
     }
 
     fn swap(&mut self, a: usize, b: usize) {

@@ -8,15 +8,15 @@ use std::{
     time::Duration,
 };
 
-use serde_json::Value;
-
 use super::{AnyData, AnyRecords, downcast};
 use crate::{
+    codec,
     handler::{Effects, Handler, Outgoing},
     key::{Key, ObjectId},
     model::Model,
     object::{KernelState, Object},
     panic::catch_timed,
+    records,
 };
 
 /// The effects of one call, but for its [records](AnyHandler::records).
@@ -40,7 +40,7 @@ pub(crate) trait AnyHandler {
     /// The size of an object without what its state owns, and whether a state can own anything.
     fn object_size(&self) -> (usize, bool);
     fn hash_variant(&self, event: &dyn AnyData, hasher: &mut DefaultHasher);
-    fn to_json(&self, event: &dyn AnyData) -> serde_json::Result<Value>;
+    fn to_json(&self, event: &dyn AnyData) -> codec::Result<String>;
 }
 
 fn typed<E: 'static>(event: &dyn Any) -> &E {
@@ -108,7 +108,7 @@ impl<M: Model> AnyHandler for (Handler<M>, Vec<Object<M::State>>) {
         mem::discriminant::<M::Event>(typed(event)).hash(&mut hasher);
     }
 
-    fn to_json(&self, event: &dyn AnyData) -> serde_json::Result<Value> {
-        serde_json::to_value(typed::<M::Event>(event))
+    fn to_json(&self, event: &dyn AnyData) -> codec::Result<String> {
+        records::json(typed::<M::Event>(event))
     }
 }

@@ -17,7 +17,7 @@ pub(crate) use self::{
     handler::{AnyEffects, AnyHandler},
 };
 use crate::{
-    decode,
+    codec::{self, Form},
     handler::{Handler, Rules},
     key::ObjectId,
     message::Batch,
@@ -40,9 +40,9 @@ pub(crate) trait AnyModel: Send + Sync {
     /// The columns of the model's records.
     fn record_fields(&self) -> Fields;
     /// Takes a state from the front of `bytes`.
-    fn decode_state(&self, bytes: &mut &[u8]) -> postcard::Result<Box<dyn AnyData>>;
+    fn unpack_state(&self, form: Form, bytes: &mut &[u8]) -> codec::Result<Box<dyn AnyData>>;
     /// Takes an event from the front of `bytes`.
-    fn decode_event(&self, bytes: &mut &[u8]) -> postcard::Result<Box<dyn AnyData>>;
+    fn unpack_event(&self, form: Form, bytes: &mut &[u8]) -> codec::Result<Box<dyn AnyData>>;
     /// An empty batch for the model's events.
     fn batch(&self) -> Batch;
     /// What calls the model's handlers one event at a time.
@@ -86,12 +86,12 @@ impl<M: Model> AnyModel for M {
         records::fields::<M::Record>()
     }
 
-    fn decode_state(&self, bytes: &mut &[u8]) -> postcard::Result<Box<dyn AnyData>> {
-        Ok(Box::new(decode::take::<M::State>(bytes)?))
+    fn unpack_state(&self, form: Form, bytes: &mut &[u8]) -> codec::Result<Box<dyn AnyData>> {
+        Ok(Box::new(codec::unpack::<M::State>(form, bytes)?))
     }
 
-    fn decode_event(&self, bytes: &mut &[u8]) -> postcard::Result<Box<dyn AnyData>> {
-        Ok(Box::new(decode::take::<M::Event>(bytes)?))
+    fn unpack_event(&self, form: Form, bytes: &mut &[u8]) -> codec::Result<Box<dyn AnyData>> {
+        Ok(Box::new(codec::unpack::<M::Event>(form, bytes)?))
     }
 
     fn batch(&self) -> Batch {

@@ -46,7 +46,7 @@ impl Target {
 #[cfg(test)]
 fn on_a_node_stack<T: Send>(work: impl FnOnce() -> T + Send) -> T {
     std::thread::scope(|scope| {
-        let thread = std::thread::Builder::new().stack_size(crate::decode::STACK_BYTES);
+        let thread = std::thread::Builder::new().stack_size(crate::codec::STACK_BYTES);
         let result = thread.spawn_scoped(scope, work).unwrap().join();
         result.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     })

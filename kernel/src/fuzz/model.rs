@@ -19,6 +19,15 @@ pub(super) enum Payload {
     /// The items of these two take no bytes, so the input's length does not bound theirs.
     Marks(Vec<()>),
     Blanks(BTreeMap<(), ()>),
+    /// It needs the self-describing form.
+    Tagged(Tagged),
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(tag = "kind")]
+pub(super) enum Tagged {
+    Leaf { weight: f32 },
+    Node { inner: Vec<Payload> },
 }
 
 impl Payload {
@@ -29,6 +38,10 @@ impl Payload {
             1 => Self::Link(Some(Box::new(Self::Link(None)))),
             2 => Self::Branches(vec![Self::Text("a".into()), Self::Link(None)]),
             3 => Self::Marks(vec![(); 3]),
+            4 => Self::Tagged(Tagged::Leaf { weight: 0.5 }),
+            5 => Self::Tagged(Tagged::Node {
+                inner: (1..5).map(Self::new).collect(),
+            }),
             _ => Self::Blanks([((), ())].into()),
         }
     }

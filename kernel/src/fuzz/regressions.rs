@@ -18,6 +18,7 @@ use crate::{
     outcome::{Part, Termination},
     placement::NodeId,
     records::RecordBatch,
+    time::Clock,
 };
 
 /// A turn by which some events have committed.
@@ -199,7 +200,9 @@ fn records_out_of_order_or_past_their_watermark_are_refused() {
     let accepted = |times: &[u64]| {
         let mut batch = RecordBatch::default();
         for time in times {
-            batch.push(key(*time, 0, 0), 0.0, &()).unwrap();
+            batch
+                .push(key(*time, 0, 0), Clock::new(1.0).unwrap(), &())
+                .unwrap();
         }
         batch.advance(key(5, 0, 0));
         RECORDS.check(&batch.encode())

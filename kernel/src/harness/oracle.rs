@@ -46,9 +46,7 @@ pub(super) fn run<M: Model>(scenario: &Scenario) -> Reference {
             bound = bound.min(rules.stop_bound(key));
         }
         for record in &effects.records {
-            records
-                .push(key, rules.clock.seconds(key.time), record)
-                .unwrap();
+            records.push(key, rules.clock, record).unwrap();
         }
         let sent = effects.sends.iter().map(|sent| event_bytes(&sent.payload));
         bytes += sent.sum::<usize>();

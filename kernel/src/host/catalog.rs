@@ -10,9 +10,7 @@ use super::{
     watchdog::guarded,
 };
 use crate::{
-    message::wire,
     model::{Parameter, ParameterKind, Params},
-    random::mix,
     scenario::Scenario,
 };
 
@@ -140,12 +138,6 @@ impl Catalog {
     pub fn with_built(mut self, simulation: &Simulation) -> Self {
         self.built = Some(simulation.clone());
         self
-    }
-
-    /// Equal on two workers only if they can run the named model together.
-    #[doc(hidden)]
-    pub fn peer_fingerprint(&self, name: &str) -> Result<u64, InputError> {
-        Ok(self.fingerprint(name)? ^ mix(wire::VERSION))
     }
 
     fn find(&self, name: &str) -> Result<Factory, InputError> {

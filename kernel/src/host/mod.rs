@@ -21,6 +21,7 @@ mod watchdog;
 pub use self::{
     crash::contain_crashes,
     factory::{BuiltModel, ModelFactory},
+    fingerprint::running_executable,
     node_group::{Handle, NodeGroup, Progress},
     router::{Frame, Peers},
     simulation::NoPeers,
@@ -28,10 +29,10 @@ pub use self::{
 };
 pub use crate::{
     checkpoint::{Checkpoint, Piece},
+    codec::{Error as CodecError, Form, canonical, pack, unpack},
     model::kinds::short_name,
-    object::append,
     outcome::Part,
     panic::panic_text,
-    records::{RecordBatch, RecordMerge},
+    records::{RecordBatch, RecordMerge, json},
     time::tick_rate,
 };

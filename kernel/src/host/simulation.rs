@@ -18,10 +18,12 @@ use crate::{
     outcome::{Digest, EndReason, Failure, Outcome, RunError},
     panic::catch,
     placement::{Placement, PlacementTable},
+    portability,
     profile::{Length, Profile, pilot},
     random::mix,
     records,
     scenario::Scenario,
+    stepper::Stepper,
 };
 
 /// A model built for one scenario, ready to run any number of times. Cheap to clone.
@@ -34,6 +36,8 @@ pub struct Simulation {
     scenario: Arc<Scenario>,
     /// For one call of the model.
     limit: Duration,
+    /// The budget of a pilot run or an audit, in bytes.
+    memory: u64,
 }
 
 impl Simulation {
@@ -54,6 +58,7 @@ impl Simulation {
                 model,
                 scenario: Arc::new(scenario.clone()),
                 limit: Duration::MAX,
+                memory: Configuration::DEFAULT_MEMORY,
             })
         };
         catch(build).map_err(|panic| {
@@ -64,6 +69,15 @@ impl Simulation {
 
     pub(super) fn with_limit(self, limit: Duration) -> Self {
         Self { limit, ..self }
+    }
+
+    /// The same simulation, whose pilot runs and audits keep to a budget of `memory` bytes, or
+    /// else to the default one.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_memory(self, memory: Option<u64>) -> Self {
+        let memory = memory.unwrap_or(Configuration::DEFAULT_MEMORY);
+        Self { memory, ..self }
     }
 
     /// The same simulation from its start, if it is that of `scenario`.
@@ -169,6 +183,19 @@ impl Simulation {
         }
     }
 
+    /// Why the model can neither take checkpoints nor span workers, if its first states and events
+    /// show that.
+    #[doc(hidden)]
+    pub fn serialization_fault(&self) -> Result<Option<String>, RunError> {
+        self.guarded(|model, rules| {
+            let objects = rules.objects;
+            match catch(|| portability::check(&mut *model.handler(rules), objects)) {
+                Ok(checked) => checked.err().map(|error| error.to_string()),
+                Err(panic) => Some(format!("while it was serialized, the model {panic}")),
+            }
+        })
+    }
+
     /// The model's own placement if it has one, and otherwise block.
     pub fn default_placement(&self) -> Placement {
         match self.guarded(|model, _| model.home(ObjectId(0), 2)) {
@@ -221,17 +248,21 @@ impl Simulation {
     }
 
     fn pilot(&self, length: Length) -> Result<Profile, RunError> {
-        self.guarded(move |model, rules| catch(|| pilot(model, rules, length)))?
-            .map_err(RunError::Broken)?
+        let memory = self.memory;
+        self.guarded(move |model, rules| {
+            catch(|| pilot(Stepper::new(model, rules, memory), length))
+        })?
+        .map_err(RunError::Broken)?
     }
 
     /// Runs the model with forced rollbacks and serialization round trips, for at most about `limit`
     /// of real time, and finds the first event at which it is not repeatable.
     pub fn audit(&self, limit: Duration) -> Result<Audit, RunError> {
         let (scenario, build) = (Arc::clone(&self.scenario), self.factory.build);
+        let memory = self.memory;
         let run = move |model, rules| {
             let twin = build(&mut Params::new(&scenario))?;
-            audit(model, twin.0, rules, limit)
+            audit(Stepper::new(model, rules, memory), twin.0, limit)
         };
         self.guarded(move |model, rules| catch(|| run(model, rules)))?
             .map_err(RunError::Broken)?
@@ -308,7 +339,7 @@ impl Simulation {
                 InputError::new("a `profile` placement must be made once for all workers").into(),
             );
         }
-        run.layout = self.place(&run.layout)?;
+        run.layout = self.clone().with_memory(run.memory).place(&run.layout)?;
         let (model, rules) = (Arc::clone(&self.model), self.rules.clone());
         Ok(NodeGroup::new(
             model, rules, run, worker, records, self.limit,

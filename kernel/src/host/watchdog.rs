@@ -12,7 +12,7 @@ use std::{
 
 use super::crash;
 use crate::{
-    decode::STACK_BYTES,
+    codec::STACK_BYTES,
     handler::Rules,
     heartbeat::{Heartbeat, Reading},
     key::ObjectId,

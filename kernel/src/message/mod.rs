@@ -5,6 +5,7 @@ pub(crate) mod wire;
 use std::any::Any;
 
 use crate::{
+    codec,
     event::{Antimessage, Envelope},
     gvt::{GvtUpdate, Poll, Report},
     handler::Rules,
@@ -63,7 +64,7 @@ pub(crate) trait AnyEvents: Any + Send {
     fn clear(&mut self);
     fn are_valid(&self, slots: u32, rules: &Rules, horizon: Key) -> bool;
     /// Serializes the events, without their count, at the end of `out`.
-    fn write(&self, out: &mut Vec<u8>) -> postcard::Result<()>;
+    fn write(&self, out: &mut Vec<u8>) -> codec::Result<()>;
     /// Takes `count` events from the front of `bytes`.
     fn read(&mut self, count: usize, bytes: &mut &[u8]) -> Option<()>;
 }
@@ -81,7 +82,7 @@ impl<E: Data> AnyEvents for Vec<Envelope<E>> {
         (self.iter()).all(|event| event.slot < slots && rules.could_be_pending(event.key, horizon))
     }
 
-    fn write(&self, out: &mut Vec<u8>) -> postcard::Result<()> {
+    fn write(&self, out: &mut Vec<u8>) -> codec::Result<()> {
         wire::write_events(self, out)
     }
 

@@ -8,15 +8,11 @@ use std::{mem::needs_drop, ops::Range};
 
 use super::{Batch, Message};
 use crate::{
-    decode::take,
+    codec::{self, Form, append, take},
     event::{Envelope, Tag},
     key::Key,
     model::Data,
-    object::append,
 };
-
-/// Changes whenever two builds could no longer run together.
-pub(crate) const VERSION: u64 = 2;
 
 const BATCH: u8 = 0;
 const REPORT: u8 = 1;
@@ -31,9 +27,10 @@ const SHORT_COUNT: u8 = 4;
 const LONG_COUNT: u8 = 8;
 const TAG: u8 = 16;
 const PAYLOAD: u8 = 32;
+const DESCRIBED: u8 = 64;
 
 impl Message {
-    pub fn write(&self, out: &mut Vec<u8>) -> postcard::Result<()> {
+    pub fn write(&self, out: &mut Vec<u8>) -> codec::Result<()> {
         match self {
             Self::Batch { round, batch } => {
                 append(out, &(BATCH, round, batch.events.len()))?;
@@ -41,9 +38,9 @@ impl Message {
                 append(out, &batch.antimessages.len())?;
                 write_events(&batch.antimessages, out)
             }
-            Self::Report(report) => append(out, &(REPORT, report)),
-            Self::Poll(poll) => append(out, &(POLL, poll)),
-            Self::GvtUpdate(update) => append(out, &(GVT_UPDATE, update)),
+            Self::Report(report) => Ok(append(out, &(REPORT, report))?),
+            Self::Poll(poll) => Ok(append(out, &(POLL, poll))?),
+            Self::GvtUpdate(update) => Ok(append(out, &(GVT_UPDATE, update))?),
         }
     }
 
@@ -67,7 +64,7 @@ impl Message {
 pub(super) fn write_events<E: Data>(
     events: &[Envelope<E>],
     out: &mut Vec<u8>,
-) -> postcard::Result<()> {
+) -> codec::Result<()> {
     let (mut last, mut last_tag) = (Key::MIN.words(), Tag::FIRST);
     let mut last_payload = None::<Range<usize>>;
     for event in events {
@@ -92,10 +89,16 @@ pub(super) fn write_events<E: Data>(
         (last, last_tag) = ([time, rank, count], event.tag);
 
         let payload = out.len();
-        append(out, &event.payload)?;
+        let form = codec::pack(out, &event.payload)?;
         // A payload that owns memory is always written, or a few bytes could claim any amount.
         let repeats = |last: &Range<usize>| out[last.clone()] == out[payload..];
-        if !needs_drop::<E>() && fields & RANK == 0 && last_payload.as_ref().is_some_and(repeats) {
+        if form == Form::Described {
+            fields |= PAYLOAD | DESCRIBED;
+            last_payload = None;
+        } else if !needs_drop::<E>()
+            && fields & RANK == 0
+            && last_payload.as_ref().is_some_and(repeats)
+        {
             out.truncate(payload);
         } else {
             fields |= PAYLOAD;
@@ -129,10 +132,11 @@ pub(super) fn read_events<E: Data>(
         if fields & TAG != 0 {
             tag = Tag(u32::from_le_bytes(fixed(bytes)?).try_into().ok()?);
         }
-        let payload = match fields & PAYLOAD {
+        let payload = match fields & (PAYLOAD | DESCRIBED) {
             0 if needs_drop::<E>() => return None,
             0 => events.last()?.payload.clone(),
-            _ => take(bytes).ok()?,
+            PAYLOAD => take(bytes).ok()?,
+            _ => codec::unpack(Form::Described, bytes).ok()?,
         };
         events.push(Envelope {
             key: Key::from_words([time, rank, count]),

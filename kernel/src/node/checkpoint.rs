@@ -5,14 +5,41 @@ use warpwise_input::InputError;
 use super::Node;
 use crate::{
     checkpoint::{Checkpoint, Piece},
-    decode::{self, MOST_COUNTED},
+    codec::{self, Form, MOST_COUNTED, append},
     erased::AnyData,
     event::{Envelope, Tag},
     gvt::LEADER,
     key::{Key, ObjectId},
-    object::{KernelState, Object, append},
+    object::{KernelState, Object},
     outcome::RunError,
+    panic::catch,
 };
+
+/// Stands before the id of an entry whose value is [described](Form::Described). No object has it.
+const DESCRIBED: ObjectId = ObjectId(u32::MAX);
+
+/// Writes an object's id, what the kernel keeps `beside` the value, and the value.
+fn write_entry(
+    bytes: &mut Vec<u8>,
+    id: ObjectId,
+    beside: Option<&KernelState>,
+    value: &dyn AnyData,
+) -> codec::Result<()> {
+    let start = bytes.len();
+    append(bytes, &id)?;
+    beside.map_or(Ok(()), |kernel| append(bytes, kernel))?;
+    if value.pack(bytes)? == Form::Described {
+        bytes.splice(start..start, postcard::to_stdvec(&DESCRIBED)?);
+    }
+    Ok(())
+}
+
+fn read_id(bytes: &mut &[u8]) -> Result<(ObjectId, Form), RunError> {
+    Ok(match codec::take(bytes).map_err(mismatch)? {
+        DESCRIBED => (codec::take(bytes).map_err(mismatch)?, Form::Described),
+        id => (id, Form::Compact),
+    })
+}
 
 fn mismatch<T>(_cause: T) -> RunError {
     InputError::new("the checkpoint does not fit this build of the model").into()
@@ -28,6 +55,7 @@ impl Node {
         (0..).map_while(|slot| Some((slot, self.executor.object(slot)?)))
     }
 
+    /// A value that cannot be saved spoils only the piece, and the run goes on.
     pub(super) fn save(&mut self, gvt: Key) -> Result<Piece, RunError> {
         self.executor.purge();
         let mut piece = Piece {
@@ -40,25 +68,32 @@ impl Node {
             termination: self.executor.output().termination_before(gvt),
             objects: Vec::new(),
             events: Vec::new(),
+            failure: None,
         };
+        piece.failure = match catch(|| self.fill(&mut piece)) {
+            Ok(filled) => filled.err().map(|error| error.to_string()),
+            Err(panic) => Some(format!("while it was serialized, the model {panic}")),
+        };
+        Ok(piece)
+    }
+
+    fn fill(&self, piece: &mut Piece) -> Result<(), RunError> {
         let id = |slot| {
             self.heartbeat.beat();
             self.partition.object_at(self.id, slot)
         };
         for (slot, (kernel, state)) in self.objects() {
-            append(&mut piece.objects, &(id(slot), kernel))
-                .and_then(|()| state.write(&mut piece.objects))
+            write_entry(&mut piece.objects, id(slot), Some(kernel), state)
                 .map_err(|error| RunError::unserializable("state", &error))?;
         }
         let mut written = Ok(());
         self.executor.for_each_event(&mut |key, slot, event| {
             if written.is_ok() {
-                written = append(&mut piece.events, &(key, id(slot)))
-                    .and_then(|()| event.write(&mut piece.events));
+                written = codec::canonical(&mut piece.events, &key)
+                    .and_then(|()| write_entry(&mut piece.events, id(slot), None, event));
             }
         });
-        written.map_err(|error| RunError::unserializable("event", &error))?;
-        Ok(piece)
+        written.map_err(|error| RunError::unserializable("event", &error))
     }
 
     /// Takes this node's objects and their events. The leader also takes over the run's totals.
@@ -67,8 +102,9 @@ impl Node {
         for piece in checkpoint.pieces() {
             let bytes = &mut &piece.objects[..];
             while !bytes.is_empty() {
-                let (id, kernel): (_, KernelState) = decode::take(bytes).map_err(mismatch)?;
-                let state = self.model.decode_state(bytes).map_err(mismatch)?;
+                let (id, form) = read_id(bytes)?;
+                let kernel: KernelState = codec::take(bytes).map_err(mismatch)?;
+                let state = self.model.unpack_state(form, bytes).map_err(mismatch)?;
                 require(kernel.sends < MOST_COUNTED)?;
                 if let Some(slot) = self.slot_of(id)? {
                     objects.push((slot, Object { kernel, state }));
@@ -76,8 +112,9 @@ impl Node {
             }
             let bytes = &mut &piece.events[..];
             while !bytes.is_empty() {
-                let (key, target) = decode::take(bytes).map_err(mismatch)?;
-                let payload = self.model.decode_event(bytes).map_err(mismatch)?;
+                let key = codec::take(bytes).map_err(mismatch)?;
+                let (target, form) = read_id(bytes)?;
+                let payload = self.model.unpack_event(form, bytes).map_err(mismatch)?;
                 require(self.rules.could_be_pending(key, piece.gvt))?;
                 if let Some(slot) = self.slot_of(target)? {
                     self.executor.restore_event(Envelope {

@@ -8,16 +8,17 @@ use std::{mem, ops::Range};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::{
+    codec::Tokens,
     erased::AnyRecords,
     key::{Key, ObjectId},
     outcome::{RunError, Termination},
-    records::{Fields, RecordBatch},
+    records::{Fields, RecordBatch, Timestamps},
     time::Clock,
 };
 
 /// The pending records themselves are in the executor, which knows their type and lends them here.
 pub(crate) struct Output {
-    clock: Clock,
+    timestamps: Timestamps,
     fields: Fields,
     /// The event of each pending record, in order of execution. One event's records are adjacent.
     keys: Vec<Key>,
@@ -35,7 +36,7 @@ pub(crate) struct Output {
 impl Output {
     pub fn new(clock: Clock, fields: Fields, keep_records: bool) -> Self {
         Self {
-            clock,
+            timestamps: Timestamps::new(clock),
             fields,
             keys: Vec::new(),
             terminations: Vec::new(),
@@ -140,9 +141,10 @@ impl Output {
         if self.keep_records {
             ready.sort_by_key(|(key, _)| *key);
             let write = |&(key, index): &(Key, usize)| {
-                let (seconds, value) = (self.clock.seconds(key.time), records.to_json(index)?);
-                self.committed.push_json(key, seconds, &value, self.fields);
-                Ok::<_, serde_json::Error>(())
+                self.bytes.clear();
+                records.describe(index, &mut self.bytes)?;
+                let record = Tokens(&self.bytes);
+                (self.committed).push_described(key, &self.timestamps, record, self.fields)
             };
             if let Err(error) = ready.iter().try_for_each(write) {
                 self.digest = Err(RunError::unserializable("record", &error));

@@ -12,8 +12,7 @@ use super::{
     graph::{EventGraph, Vertex},
 };
 use crate::{
-    erased::{AnyData, AnyModel},
-    handler::Rules,
+    erased::AnyData,
     heartbeat::Heartbeat,
     key::{Key, ObjectId},
     model::Class,
@@ -21,7 +20,7 @@ use crate::{
     stepper::{Pending, Stepper},
 };
 
-/// The pilot ends at whichever of these comes first, if the run does not.
+/// The pilot ends at whichever of these comes first, if the run does not and the memory lasts.
 #[derive(Clone, Copy)]
 pub(crate) struct Length {
     events: usize,
@@ -40,6 +39,8 @@ impl Length {
     };
 }
 
+/// A vertex, with the spare room of its list and what the analysis of the graph adds.
+const GRAPH_BYTES_PER_EVENT: usize = 3 * size_of::<Vertex>();
 /// States are sized at about this many objects.
 const STATE_SAMPLES: usize = 256;
 /// Copies are timed at the objects of this many events, or of as many as this time allows.
@@ -60,13 +61,9 @@ struct Pilot {
     total_delay: f64,
 }
 
-pub(crate) fn pilot(
-    model: Arc<dyn AnyModel>,
-    rules: Rules,
-    length: Length,
-) -> Result<Profile, RunError> {
+pub(crate) fn pilot(stepper: Stepper, length: Length) -> Result<Profile, RunError> {
     let mut pilot = Pilot {
-        stepper: Stepper::new(model, rules),
+        stepper,
         graph: EventGraph::default(),
         groups: Vec::new(),
         classes: BTreeSet::new(),
@@ -123,7 +120,8 @@ impl Pilot {
                 self.windows += 1;
             }
             self.apply_effects(id, key, Some(index as u32))?;
-            if index + 1 >= length.events || Instant::now() >= deadline {
+            let is_full = index * GRAPH_BYTES_PER_EVENT >= self.stepper.room();
+            if is_full || index + 1 >= length.events || Instant::now() >= deadline {
                 break;
             }
         }

@@ -79,11 +79,13 @@ mod tests {
     use serde::{Deserialize, Serialize};
 
     use super::*;
-    use crate::{key::Key, records::RecordBatch};
+    use crate::{key::Key, records::RecordBatch, time::Clock};
 
     fn file<R: Data>(record: R) -> String {
         let mut batch = RecordBatch::default();
-        batch.push(Key::MIN, 1.5, &record).unwrap();
+        batch
+            .push(Key::start_of(3, 0), Clock::new(0.5).unwrap(), &record)
+            .unwrap();
         header(fields::<R>()) + batch.csv()
     }
 

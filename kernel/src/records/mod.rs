@@ -1,17 +1,24 @@
 //! Committed records on their way to the user, as lines of CSV in event order.
 
+mod cells;
 mod columns;
 mod merge;
+mod timestamp;
 
-use std::{fmt::Write, mem};
+use std::mem;
 
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
-use warpwise_input::csv_cell;
 
-pub(crate) use self::columns::{Fields, check, fields, header};
-pub use self::merge::RecordMerge;
-use crate::{decode, key::Key, outcome::RunError};
+pub use self::{cells::json, merge::RecordMerge};
+pub(crate) use self::{
+    columns::{Fields, check, fields, header},
+    timestamp::Timestamps,
+};
+use crate::{
+    codec::{self, Tokens},
+    key::Key,
+    outcome::RunError,
+};
 
 /// A stretch of one source's records. Every later record of that source sorts after them.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -55,7 +62,7 @@ impl RecordBatch {
             let mut keys = batch.lines.iter().map(|(key, _)| *key);
             keys.clone().is_sorted() && keys.all(|key| key < batch.through)
         };
-        let batch = decode::whole(bytes).filter(is_whole).filter(is_in_order);
+        let batch = codec::whole(bytes).filter(is_whole).filter(is_in_order);
         batch.ok_or(RunError::Corrupt("a batch of records"))
     }
 
@@ -75,30 +82,26 @@ impl RecordBatch {
     pub(crate) fn push<R: crate::Data>(
         &mut self,
         key: Key,
-        seconds: f64,
+        clock: crate::time::Clock,
         record: &R,
-    ) -> serde_json::Result<()> {
-        serde_json::to_value(record)
-            .map(|value| self.push_json(key, seconds, &value, fields::<R>()))
+    ) -> codec::Result<()> {
+        let mut bytes = Vec::new();
+        codec::describe(&mut bytes, record)?;
+        self.push_described(key, &Timestamps::new(clock), Tokens(&bytes), fields::<R>())
     }
 
-    pub(crate) fn push_json(&mut self, key: Key, seconds: f64, value: &Value, fields: Fields) {
+    pub(crate) fn push_described(
+        &mut self,
+        key: Key,
+        timestamps: &Timestamps,
+        record: Tokens,
+        fields: Fields,
+    ) -> codec::Result<()> {
         let start = self.text.len();
-        // Writing to a `String` cannot fail.
-        let _ = write!(self.text, "{seconds}");
-        let mut cell = |value: &Value| {
-            let _ = match value {
-                Value::Null => write!(self.text, ","),
-                Value::Bool(_) | Value::Number(_) => write!(self.text, ",{value}"),
-                Value::String(text) => write!(self.text, ",{}", csv_cell(text)),
-                nested => write!(self.text, ",{}", csv_cell(&nested.to_string())),
-            };
-        };
-        match fields {
-            Some(fields) => fields.iter().for_each(|field| cell(&value[field])),
-            None => cell(value),
-        }
+        timestamps.write(key.time, &mut self.text);
+        cells::write(record, fields, &mut self.text).inspect_err(|_| self.text.truncate(start))?;
         self.text.push('\n');
         self.lines.push((key, self.text.len() - start));
+        Ok(())
     }
 }

@@ -11,6 +11,7 @@
 //! | The coordinator | A run on one set of workers | A worker or a link |
 //! | A client of a coordinator | One gRPC call | The coordinator |
 
+mod patience;
 mod recovery;
 mod schedule;
 #[cfg(test)]
@@ -22,6 +23,7 @@ use std::time::{Duration, Instant};
 use warpwise_kernel::InputError;
 use warpwise_kernel::host::{Checkpoint, Piece};
 
+pub use self::patience::Patience;
 pub use self::recovery::{GiveUp, Recovery, Survivors};
 use self::schedule::Schedule;
 
@@ -32,7 +34,8 @@ use self::schedule::Schedule;
 pub struct RecoverySettings {
     /// The time between checkpoints, or `None` for a run that takes none unasked.
     pub checkpoint_every: Option<Duration>,
-    /// How long to wait for a lost coordinator, or for a worker when none is left.
+    /// How long to wait for a lost coordinator, or for a worker when none is left, counting
+    /// every wait since the run last made progress.
     pub patience: Duration,
 }
 
@@ -70,10 +73,10 @@ pub struct Lifecycle<C = Checkpoint> {
     /// How far any attempt has come in them.
     delivered: u64,
     first_start: Option<Instant>,
-    /// Whether the present attempt has started, and is no longer getting ready.
-    running: bool,
-    /// Since when the run has waited for a worker or for its coordinator.
-    waiting_since: Option<Instant>,
+    /// The highest GVT of any attempt, in seconds.
+    farthest: f64,
+    /// For a worker or for the coordinator.
+    patience: Patience,
     recoveries: u32,
     /// The recoveries since a checkpoint last showed progress.
     retries: u32,
@@ -91,8 +94,8 @@ impl<C> Lifecycle<C> {
             emitted: records,
             delivered: records,
             first_start: None,
-            running: false,
-            waiting_since: None,
+            farthest: 0.0,
+            patience: Patience::new(settings.patience),
             recoveries: 0,
             retries: 0,
         }
@@ -106,21 +109,31 @@ impl<C> Lifecycle<C> {
     /// An attempt has started at the [resume point](Self::resume_point). Returns when the first
     /// attempt started.
     pub fn start(&mut self, now: Instant) -> Instant {
-        if self.waiting_since.take().is_some() && self.first_start.is_some() {
+        if self.patience.end_wait(now) && self.first_start.is_some() {
             self.recoveries += 1;
         }
-        self.running = true;
         self.emitted = self.latest.as_ref().map_or(0, |point| point.records);
         self.pieces.clear();
         self.schedule = Schedule::after(now, self.settings.checkpoint_every, Duration::ZERO);
         *self.first_start.get_or_insert(now)
     }
 
+    /// The attempt has come to `gvt`. That is progress only if no attempt has come so far.
+    pub fn reached(&mut self, gvt: f64) {
+        if gvt > self.farthest {
+            self.farthest = gvt;
+            self.patience.renew();
+        }
+    }
+
     /// Takes the attempt's next records, and returns the part that no earlier attempt delivered.
     pub fn deliver<'a>(&mut self, records: &'a [u8]) -> &'a [u8] {
         let repeated = self.delivered.saturating_sub(self.emitted);
         self.emitted += records.len() as u64;
-        self.delivered = self.delivered.max(self.emitted);
+        if self.emitted > self.delivered {
+            self.delivered = self.emitted;
+            self.patience.renew();
+        }
         &records[repeated.min(records.len() as u64) as usize..]
     }
 

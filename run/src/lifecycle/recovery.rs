@@ -11,10 +11,9 @@ const MOST_RETRIES: u32 = 5;
 /// What the coordinator found when it called the workers after a loss.
 #[derive(Clone, Copy, Debug)]
 pub struct Survivors {
-    /// The workers that answered and have the model, in the lost attempt's team or not.
+    /// The workers that answered, have the model and can reach each other, in the lost attempt's
+    /// team or not.
     pub available: usize,
-    /// The size of that team, if every one of its workers answered.
-    pub whole_team: Option<usize>,
     /// The workers that the run's layout asks for.
     pub wanted: usize,
 }
@@ -61,25 +60,19 @@ impl<C> Lifecycle<C> {
         if survivors.available == 0 {
             // The first answer is always to wait, so that even a run without patience looks again.
             let at_least = (!self.is_waiting()).then_some(Duration::ZERO);
-            let left = self.patience_left(now).or(at_least);
+            let left = self.patience.wait(now).or(at_least);
             return left.map_or(Recovery::GiveUp(GiveUp::NoWorker), Recovery::Wait);
         }
-        // Workers that all answer, and yet could not get ready, cannot all reach each other.
-        let most = match survivors.whole_team {
-            Some(team) if !self.running => team.saturating_sub(1).max(1),
-            _ => survivors.wanted,
-        };
-        (self.running, self.waiting_since) = (false, None);
+        self.patience.end_wait(now);
         self.recoveries += 1;
         self.retries += 1;
-        Recovery::Retry(most.min(survivors.available))
+        Recovery::Retry(survivors.wanted.min(survivors.available))
     }
 
     /// The client has lost its coordinator, or has called it again in vain. Returns how much longer
-    /// to keep calling, or `None` to give up. The patience starts afresh once an attempt starts.
+    /// to keep calling, or `None` to give up.
     pub fn coordinator_lost(&mut self, now: Instant) -> Option<Duration> {
-        self.running = false;
-        self.patience_left(now)
+        self.patience.wait(now)
     }
 
     /// The coordinator has told the client that it recovered from a loss within the present call.
@@ -89,11 +82,6 @@ impl<C> Lifecycle<C> {
 
     /// Whether the run is waiting for a worker or for its coordinator.
     pub fn is_waiting(&self) -> bool {
-        self.waiting_since.is_some()
-    }
-
-    fn patience_left(&mut self, now: Instant) -> Option<Duration> {
-        let waited = now - *self.waiting_since.get_or_insert(now);
-        Some(self.settings.patience.saturating_sub(waited)).filter(|left| !left.is_zero())
+        self.patience.is_waiting()
     }
 }

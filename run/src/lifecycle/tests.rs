@@ -77,8 +77,13 @@ impl World {
         self.file.truncate(length as usize);
         self.attempts = 0;
         let mut client = Lifecycle::new(self.settings, self.stored.clone());
+        let mut spent = Duration::ZERO;
         loop {
+            let length = self.file.len();
             let end = self.call(&mut client);
+            if self.file.len() > length {
+                spent = Duration::ZERO;
+            }
             if end == End::Done {
                 assert_eq!(client.recoveries(), self.attempts - 1);
             }
@@ -89,13 +94,14 @@ impl World {
             loop {
                 let waited = self.now - lost;
                 let left = client.coordinator_lost(self.now);
-                assert_eq!(left.is_none(), waited >= self.settings.patience);
+                assert_eq!(left.is_none(), spent + waited >= self.settings.patience);
                 match left {
                     None => return end,
                     Some(_) if waited >= outage => break,
                     Some(_) => self.pass(0.5),
                 }
             }
+            spent += self.now - lost;
         }
     }
 
@@ -110,7 +116,7 @@ impl World {
         let mut run = Lifecycle::new(self.settings, from);
         client.start(self.now);
         self.attempts += 1;
-        let (mut team, mut began_at) = (WORKERS, Vec::new());
+        let mut began_at = Vec::new();
         loop {
             let is_ready = !self.rng.chance(self.hazard.sqrt());
             if is_ready && let Some(end) = self.attempt(&mut run, client, base) {
@@ -119,11 +125,9 @@ impl World {
             let from = run.resume_point().map(|point| point.checkpoint);
             let repeats = began_at.iter().filter(|&&at| at == from).count();
             let (lost, mut available) = (self.now, self.rng.below(7) as usize);
-            team = loop {
-                let whole_team = (available >= team && self.rng.chance(0.5)).then_some(team);
+            loop {
                 let survivors = Survivors {
                     available,
-                    whole_team,
                     wanted: WORKERS,
                 };
                 let recovery = run.worker_lost(survivors, self.now);
@@ -134,21 +138,17 @@ impl World {
                 match recovery {
                     Recovery::GiveUp(GiveUp::NoProgress) => return End::NoProgress,
                     Recovery::GiveUp(GiveUp::NoWorker) => {
-                        assert_eq!((available, self.now - lost), (0, self.settings.patience));
+                        assert!(available == 0 && self.now - lost <= self.settings.patience);
                         return End::NoWorker;
                     }
                     Recovery::Wait(left) if self.rng.chance(0.3) => self.now += left,
                     Recovery::Wait(left) => (self.now, available) = (self.now + left / 2, 1),
-                    Recovery::Retry(workers) if whole_team.is_some() && !is_ready => {
-                        assert_eq!(workers, (team - 1).max(1));
-                        break workers;
-                    }
                     Recovery::Retry(workers) => {
                         assert_eq!(workers, available.min(WORKERS));
-                        break workers;
+                        break;
                     }
                 }
-            };
+            }
             began_at.push(from);
             client.coordinator_recovered();
             self.attempts += 1;
@@ -260,4 +260,19 @@ fn a_time_of_decades_between_checkpoints_means_none() {
     run.start(now);
     assert_eq!(run.checkpoint_due(), None);
     assert_eq!(run.coordinator_lost(now), Some(Duration::MAX));
+}
+
+#[test]
+fn a_coordinator_that_returns_only_to_fail_again_uses_up_the_patience() {
+    let settings = RecoverySettings::new(None, Some(Duration::from_secs(3)));
+    let (mut run, mut now) = (Lifecycle::<()>::new(settings, None), Instant::now());
+    let seconds_left = [5.0, 5.0, 6.0, 2.0, 6.0, 6.0].map(|gvt| {
+        run.start(now);
+        now += Duration::from_secs(100);
+        run.reached(gvt);
+        let left = run.coordinator_lost(now);
+        now += Duration::from_secs(1);
+        left.map_or(0, |left| left.as_secs())
+    });
+    assert_eq!(seconds_left, [3, 2, 3, 2, 1, 0]);
 }

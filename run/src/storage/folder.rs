@@ -5,50 +5,66 @@
 use std::fs::{self, File, TryLockError};
 use std::io;
 use std::path::{Path, PathBuf};
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
+
+use warpwise_input::durable::{self, Replacement};
+use warpwise_input::lock::{Access, LockFile};
 
 const EXTENSION: &str = "checkpoint";
-const UNFINISHED: &str = "checkpoint.partial";
+/// It exists only while a command uses the folder, or after one was killed.
+const LOCK: &str = "checkpoints.lock";
+/// A command that lists the runs holds each lock for a moment.
+const LOCK_WAIT: Duration = Duration::from_millis(200);
 
 pub struct Folder {
     path: PathBuf,
-    /// The folder itself, locked.
-    handle: File,
+    /// `None` if the folder cannot be written.
+    lock: Option<LockFile>,
     /// The file that the run would go on from.
     latest: Option<PathBuf>,
     /// Whether the folder was made for the run, and so goes with it.
     pub disposable: bool,
-    /// Whether it holds nothing to resume from, and so is cleared when it is dropped.
-    is_obsolete: bool,
+    /// Whether the run has ended well, and needs its checkpoints no more.
+    pub is_obsolete: bool,
 }
 
 impl Folder {
     /// Takes a folder for a new run.
     pub fn create(path: &Path) -> io::Result<Self> {
         let is_new = !path.exists();
-        fs::create_dir_all(path)?;
+        durable::create_folder(path)?;
         let mut folder = Self::open(path)?;
         if !files_in(path)?.is_empty() {
-            return Err(io::Error::other(
-                "it holds the checkpoints of another run; resume that run, or name another folder",
-            ));
+            return Err(io::Error::other("it holds the checkpoints of another run"));
         }
-        (folder.disposable, folder.is_obsolete) = (is_new, true);
+        folder.disposable = is_new;
         // A folder that cannot be written shows up now, not at the first checkpoint.
-        File::create(path.join(UNFINISHED))?;
-        fs::remove_file(path.join(UNFINISHED))?;
+        folder.begin()?;
         Ok(folder)
     }
 
     pub fn open(path: &Path) -> io::Result<Self> {
-        let handle = File::open(path)?;
-        // Some network file systems have no locks, which is no reason to do without checkpoints.
-        if let Err(TryLockError::WouldBlock) = handle.try_lock() {
-            return Err(io::Error::other("a run that is still going uses it"));
+        let (name, in_use) = (path.join(LOCK), "a run that is still going uses it");
+        let mut lock = LockFile::open(&name).ok();
+        let is_free = match &mut lock {
+            Some(lock) => match lock.acquire(Access::Exclusive, LOCK_WAIT) {
+                Err(error) if !lock.is_new() => {
+                    return Err(io::Error::other(format!(
+                        "{in_use} or was killed, and this file system gives no lock to tell by \
+                         ({error}); if that run has ended, remove {}",
+                        name.display()
+                    )));
+                }
+                acquired => acquired.unwrap_or(true),
+            },
+            None => !LockFile::is_held(&name),
+        };
+        if !is_free || is_held_by_first_release(path) {
+            return Err(io::Error::other(in_use));
         }
         Ok(Self {
             path: path.to_owned(),
-            handle,
+            lock,
             latest: None,
             disposable: false,
             is_obsolete: false,
@@ -64,45 +80,65 @@ impl Folder {
         self.latest = Some(file);
     }
 
-    /// Adds the next file. After an error the folder is as it was.
-    pub fn add(&mut self, write: impl FnOnce(&mut File) -> io::Result<()>) -> io::Result<()> {
-        let earlier = files_in(&self.path)?;
-        let last = earlier.first().and_then(|file| number(file));
+    fn begin(&self) -> io::Result<Replacement> {
+        let last = files_in(&self.path)?.first().and_then(|file| number(file));
         let next = last.map_or(1, |last| u64::from(last) + 1);
-        let file = self.path.join(format!("{next:06}.{EXTENSION}"));
-        let unfinished = self.path.join(UNFINISHED);
-        let written = File::create(&unfinished)
-            .and_then(|mut open| write(&mut open).and_then(|()| open.sync_all()))
-            .and_then(|()| fs::rename(&unfinished, &file));
-        written.inspect_err(|_| drop(fs::remove_file(&unfinished)))?;
-        // Not every file system can sync a folder.
-        let _ = self.handle.sync_all();
-        self.is_obsolete = false;
+        Replacement::create(&self.path.join(format!("{next:06}.{EXTENSION}")))
+    }
+
+    /// Adds the next file. After an error the earlier ones are all still there.
+    pub fn add(&mut self, write: impl FnOnce(&File) -> io::Result<()>) -> io::Result<()> {
+        let (earlier, next) = (files_in(&self.path)?, self.begin()?);
+        let file = next.target().to_owned();
+        write(next.file())?;
+        next.commit()?;
         let previous = self.latest.replace(file);
         for old in earlier.iter().filter(|&old| Some(old) != previous.as_ref()) {
             let _ = fs::remove_file(old);
         }
         Ok(())
     }
-
-    /// Says that the run has ended well, and needs its checkpoints no more.
-    pub fn discard(&mut self) {
-        self.is_obsolete = true;
-    }
 }
 
 impl Drop for Folder {
-    /// Removes obsolete checkpoints, and a disposable folder too if nothing else is in it.
+    /// Removes what is of no more use, and a disposable folder too if nothing else is in it.
     fn drop(&mut self) {
-        if !self.is_obsolete {
-            return;
-        }
-        let files = files_in(&self.path).unwrap_or_default();
-        for file in files.iter().chain([&self.path.join(UNFINISHED)]) {
+        let is_useless = |file: &PathBuf| {
+            let name = file.file_name().unwrap_or_default().to_string_lossy();
+            let numbered = name.split_once(".checkpoint.");
+            let is_partial = name == "checkpoint.partial"
+                || numbered.is_some_and(|(number, rest)| {
+                    number.parse::<u32>().is_ok() && rest.ends_with(".new.partial")
+                });
+            is_partial || self.is_obsolete && number(file).is_some()
+        };
+        let entries = fs::read_dir(&self.path).into_iter().flatten().flatten();
+        for file in entries.map(|entry| entry.path()).filter(is_useless) {
             let _ = fs::remove_file(file);
         }
+        self.lock.take().into_iter().for_each(LockFile::remove);
         if self.disposable {
             let _ = fs::remove_dir(&self.path);
+        }
+    }
+}
+
+/// The first release locked the folder itself, and one of its runs may outlast an upgrade.
+fn is_held_by_first_release(path: &Path) -> bool {
+    let attempt = File::open(path).map(|folder| folder.try_lock_shared());
+    matches!(attempt, Ok(Err(TryLockError::WouldBlock)))
+}
+
+/// Removes the folders in `home` of runs that were killed while they stored their first checkpoint.
+pub fn remove_empty(home: &Path) {
+    for entry in fs::read_dir(home).into_iter().flatten().flatten() {
+        let (path, lock) = (entry.path(), entry.path().join(LOCK));
+        if files_in(&path).is_ok_and(|files| files.is_empty())
+            && lock.exists()
+            && !LockFile::is_held(&lock)
+            && let Ok(mut folder) = Folder::open(&path)
+        {
+            folder.disposable = true;
         }
     }
 }
@@ -131,7 +167,9 @@ pub fn unfinished(home: &Path) -> Vec<(SystemTime, PathBuf)> {
     let resumable = |entry: io::Result<fs::DirEntry>| {
         let path = entry.ok()?.path();
         let newest = files_in(&path).ok()?.into_iter().next()?;
-        Folder::open(&path).ok()?;
+        if LockFile::is_held(&path.join(LOCK)) || is_held_by_first_release(&path) {
+            return None;
+        }
         Some((newest.metadata().ok()?.modified().ok()?, path))
     };
     let entries = fs::read_dir(home).into_iter().flatten();
@@ -156,10 +194,11 @@ mod tests {
         let scratch = tempfile::tempdir().unwrap();
         let mut folder = Folder::create(scratch.path()).unwrap();
         for content in ["one", "two", "three"] {
-            folder.add(|file| write!(file, "{content}")).unwrap();
+            folder.add(|mut file| write!(file, "{content}")).unwrap();
         }
-        let full = |file: &mut File| write!(file, "fo").and(Err(io::ErrorKind::StorageFull.into()));
+        let full = |mut file: &File| write!(file, "fo").and(Err(io::ErrorKind::StorageFull.into()));
         folder.add(full).unwrap_err();
+        drop(folder);
 
         let files = files_in(scratch.path()).unwrap();
         let contents = files.iter().map(|file| fs::read_to_string(file).unwrap());

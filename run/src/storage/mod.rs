@@ -8,13 +8,14 @@ mod format;
 mod records;
 mod vcd;
 
+use std::fmt::Display;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::SystemTime;
 use std::{fs, io, process};
 
 use warpwise_input::print::printable;
-use warpwise_input::{InputError, WriteError};
+use warpwise_input::{InputError, WriteError, durable};
 use warpwise_kernel::{Catalog, Simulation, host::Checkpoint};
 
 use self::folder::Folder;
@@ -44,29 +45,51 @@ pub struct Storage {
 }
 
 impl Storage {
-    /// For a new run of `simulation`. A short one never makes the default folder.
+    /// For a run of `simulation`. A short one never makes the default folder.
+    ///
+    /// If `folder` holds the checkpoints of the very same run, as it does when a batch system starts a
+    /// job again, this also gives the checkpoint from which to go on.
     pub fn create(
         site: Site<'_>,
         simulation: &Simulation,
         folder: Option<&Path>,
         records: Option<&Path>,
-    ) -> Result<Self, InputError> {
+    ) -> Result<(Self, Option<Checkpoint>), InputError> {
         let model = simulation.name();
+        let fingerprint = site.catalog.fingerprint(model)?;
+        let unusable = |path: &Path, why: &dyn Display| {
+            let path = path.display();
+            InputError::new(format!("--checkpoint-dir: cannot use {path}: {why}"))
+        };
+        let has_files = |path: &&Path| folder::files_in(path).is_ok_and(|files| !files.is_empty());
+        if let Some(path) = folder.filter(has_files) {
+            let admit = |stored: &mut Stored| {
+                let Some(other) = stored.difference(simulation, fingerprint, records) else {
+                    return Ok(());
+                };
+                Err(format!(
+                    "it holds the checkpoints of another run, with {other}; resume that run, or \
+                     name another folder"
+                ))
+            };
+            let opened = Self::open_newest(&site, path, &admit);
+            let (storage, stored) = opened.map_err(|why| unusable(path, &why))?;
+            return Ok((storage, Some(stored.checkpoint)));
+        }
+        site.home
+            .as_deref()
+            .into_iter()
+            .for_each(folder::remove_empty);
         let create = |path| Records::create(path, vcd::is_wanted(path, simulation, site.note)?);
         let records = records.map(create).transpose()?;
-        let create = |path: &Path| {
-            Folder::create(path).map_err(|error| {
-                let path = path.display();
-                InputError::new(format!("--checkpoint-dir: cannot use {path}: {error}"))
-            })
-        };
-
-        Ok(Self {
+        let create = |path| Folder::create(path).map_err(|error| unusable(path, &error));
+        let storage = Self {
             planned: site.home.map(|home| home.join(folder_name(model))),
             folder: folder.map(create).transpose()?,
             records,
-            fingerprint: site.catalog.fingerprint(model)?,
-        })
+            fingerprint,
+        };
+        Ok((storage, None))
     }
 
     /// For the run in the folder `path`, from its newest checkpoint that is whole. Without
@@ -76,52 +99,66 @@ impl Storage {
         path: &Path,
         with_records: bool,
     ) -> Result<(Self, Job, Checkpoint), InputError> {
-        let refuse = |why| InputError::new(format!("cannot resume {}: {why}", path.display()));
-        let files = folder::files_in(path);
-        let files =
-            files.map_err(|error| refuse(format!("{error}; `resume` alone lists the runs")))?;
-        let mut folder = Folder::open(path).map_err(|error| refuse(error.to_string()))?;
-        let home = site.home.and_then(|home| home.canonicalize().ok());
-        folder.disposable = home.is_some() && home == path.join("..").canonicalize().ok();
-        let (note, mut advice) = (site.note, "");
-        for file in files {
-            let skip = |why| note(&format!("warning: skipping {}: {why}", file.display()));
-            let Ok((header, mut job, checkpoint)) = load(&file).map_err(skip) else {
-                continue;
-            };
-            if let Some(mark) = header.records.as_ref().filter(|_| !with_records) {
-                note(&format!(
+        let admit = |stored: &mut Stored| {
+            if let Some(mark) = stored.header.records.as_ref().filter(|_| !with_records) {
+                (site.note)(&format!(
                     "giving up the records for good; those so far are in {}",
                     mark.partial().display()
                 ));
             }
-            job.records &= with_records;
-            let reopen = || match &header.records {
+            stored.job.records &= with_records;
+            Ok(())
+        };
+        let refuse = |why| InputError::new(format!("cannot resume {}: {why}", path.display()));
+        let (mut storage, stored) = Self::open_newest(&site, path, &admit).map_err(refuse)?;
+        let model = &stored.job.scenario.model;
+        storage.fingerprint = site.catalog.fingerprint(model)?;
+        if storage.fingerprint != stored.header.fingerprint {
+            (site.note)(&format!(
+                "warning: another build of model `{model}` made this checkpoint; the answer \
+                 holds only if the model's behaviour and types are unchanged"
+            ));
+        }
+        Ok((storage, stored.job, stored.checkpoint))
+    }
+
+    /// Takes the folder `path` at its newest checkpoint that is whole and has its records. `admit`
+    /// sees each checkpoint before any file is changed, and its error refuses the folder.
+    fn open_newest(
+        site: &Site<'_>,
+        path: &Path,
+        admit: &dyn Fn(&mut Stored) -> Result<(), String>,
+    ) -> Result<(Self, Stored), String> {
+        let mut folder = Folder::open(path).map_err(|error| error.to_string())?;
+        let files = folder::files_in(path);
+        let files = files.map_err(|error| format!("{error}; `resume` alone lists the runs"))?;
+        let home = site.home.as_ref().and_then(|home| home.canonicalize().ok());
+        folder.disposable = home.is_some() && home == path.join("..").canonicalize().ok();
+        let mut advice = "";
+        for file in files {
+            let skip = |why| (site.note)(&format!("warning: skipping {}: {why}", file.display()));
+            let Ok(mut stored) = Stored::load(&file).map_err(skip) else {
+                continue;
+            };
+            admit(&mut stored)?;
+            let reopen = || match &stored.header.records {
                 Some(mark) => Records::reopen(mark),
                 None => Err("its records went to a pipe or a device".to_owned()),
             };
-            let Ok(records) = job.records.then(reopen).transpose().map_err(skip) else {
-                advice = "; give --no-records to go on without the records";
+            let Ok(records) = stored.job.records.then(reopen).transpose().map_err(skip) else {
+                advice = "; `resume` with --no-records goes on without the records";
                 continue;
             };
-            let model = &job.scenario.model;
-            let fingerprint = site.catalog.fingerprint(model)?;
-            if fingerprint != header.fingerprint {
-                note(&format!(
-                    "warning: another build of model `{model}` made this checkpoint; the answer \
-                     holds only if the model's behaviour and types are unchanged"
-                ));
-            }
             folder.resumed_from(file);
             let storage = Self {
                 planned: None,
                 folder: Some(folder),
                 records,
-                fingerprint,
+                fingerprint: stored.header.fingerprint,
             };
-            return Ok((storage, job, checkpoint));
+            return Ok((storage, stored));
         }
-        Err(refuse(format!("it holds no usable checkpoint{advice}")))
+        Err(format!("it holds no usable checkpoint{advice}"))
     }
 
     /// How many bytes of records it has.
@@ -145,31 +182,34 @@ impl Storage {
             fingerprint: self.fingerprint,
             records: mark.flatten(),
         };
-        let stored = self.folder().and_then(|folder| {
-            folder.add(|file| format::write(file, &header, state))?;
-            Ok(folder.path().to_owned())
-        });
-        Ok(stored.inspect(|_| self.records.iter_mut().for_each(Records::preserve)))
+        Ok(self.store(&header, state))
     }
 
-    fn folder(&mut self) -> io::Result<&mut Folder> {
+    fn store(&mut self, header: &Header, state: &[u8]) -> io::Result<PathBuf> {
         let folder = match (self.folder.take(), &self.planned) {
             (Some(folder), _) => folder,
             (None, Some(path)) => Folder::create(path)?,
             (None, None) => return Err(io::Error::other("this user has no data folder")),
         };
-        Ok(self.folder.insert(folder))
+        let folder = self.folder.insert(folder);
+        folder.add(|mut file| {
+            format::write(&mut file, header, state)?;
+            // Records that are kept and have no checkpoint stay for good, so the slow step goes first.
+            durable::settle(file)?;
+            self.records.iter_mut().try_for_each(Records::keep)
+        })?;
+        Ok(folder.path().to_owned())
     }
 
-    /// Completes the records of a run that has ended well, and removes its checkpoints. Storage that
-    /// is only dropped keeps its checkpoints, and the partial records that they refer to.
-    pub fn finish(mut self) -> Result<(), WriteError> {
-        let finished = self.records.take().map_or(Ok(()), Records::finish);
-        // A reader that has gone wants no more records, so there is nothing to resume.
-        if let Ok(()) | Err(WriteError::Closed) = finished {
-            self.folder.iter_mut().for_each(Folder::discard);
+    /// Completes the records of a run that has ended well, and then removes its checkpoints. Storage
+    /// that is only dropped keeps its checkpoints, and the partial records that they refer to.
+    pub fn finish(self) -> Result<(), WriteError> {
+        let finished = self.records.map(Records::finish).transpose();
+        if let Some(mut folder) = self.folder {
+            // A reader that has gone wants no more records, so there is nothing to resume.
+            folder.is_obsolete = matches!(finished, Ok(_) | Err(WriteError::Closed));
         }
-        finished
+        finished.map(drop)
     }
 }
 
@@ -184,10 +224,41 @@ fn folder_name(model: &str) -> String {
     }
 }
 
-fn load(file: &Path) -> Result<(Header, Job, Checkpoint), String> {
-    let bytes = fs::read(file).map_err(|error| error.to_string())?;
-    let (header, state) = format::read(&bytes)?;
-    let job = Job::decode(&header.job).ok_or("it is damaged or needs a newer Warpwise")?;
-    let checkpoint = Checkpoint::from_bytes(state).map_err(|e| printable(&e.to_string()))?;
-    Ok((header, job, checkpoint))
+/// What a checkpoint file holds.
+struct Stored {
+    header: Header,
+    job: Job,
+    checkpoint: Checkpoint,
+}
+
+impl Stored {
+    fn load(file: &Path) -> Result<Self, String> {
+        let bytes = fs::read(file).map_err(|error| error.to_string())?;
+        let (header, state) = format::read(&bytes)?;
+        Ok(Self {
+            job: Job::decode(&header.job).ok_or("it is damaged or needs a newer Warpwise")?,
+            checkpoint: Checkpoint::from_bytes(state).map_err(|e| printable(&e.to_string()))?,
+            header,
+        })
+    }
+
+    /// What sets its run apart from one of `simulation`, if anything does.
+    fn difference(
+        &self,
+        simulation: &Simulation,
+        fingerprint: u64,
+        records: Option<&Path>,
+    ) -> Option<&'static str> {
+        let has_same_records = match (&self.header.records, records) {
+            (Some(mark), Some(path)) => mark.is_for(path),
+            (_, records) => !self.job.records && records.is_none(),
+        };
+        if simulation.resumed(&self.checkpoint).is_err() {
+            Some("another scenario")
+        } else if self.header.fingerprint != fingerprint {
+            Some("another build of the model")
+        } else {
+            (!has_same_records).then_some("other --records")
+        }
+    }
 }

@@ -2,10 +2,11 @@
 
 use std::ffi::OsStr;
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Read};
+use std::io::{self, BufRead, BufReader, Read, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
+use warpwise_input::durable::Replacement;
 use warpwise_input::{Destination, InputError, WriteError};
 use xxhash_rust::xxh3::Xxh3;
 
@@ -32,6 +33,34 @@ pub struct Mark {
 }
 
 impl Mark {
+    pub fn path(&self) -> &Path {
+        Path::new(OsStr::from_bytes(&self.path))
+    }
+
+    /// Whether these are the records that `--records given` asks for.
+    pub fn is_for(&self, given: &Path) -> bool {
+        let resolved = |path: &Path| {
+            let path = Destination::resolve(path).ok()?;
+            Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?))
+        };
+        resolved(given).is_some_and(|given| Some(given) == resolved(self.path()))
+    }
+
+    /// Passes the records before the mark from `file` to `copy`, and checks them.
+    fn verify(&self, file: File, mut copy: impl Write) -> io::Result<Box<Xxh3>> {
+        let mut reader = BufReader::new(file.take(self.length));
+        let mut checksum = Box::<Xxh3>::default();
+        while let read @ 1.. = reader.fill_buf()?.len() {
+            checksum.update(reader.buffer());
+            copy.write_all(reader.buffer())?;
+            reader.consume(read);
+        }
+        match checksum.digest() == self.checksum {
+            true => Ok(checksum),
+            false => Err(io::Error::other("the file has changed")),
+        }
+    }
+
     pub fn partial(&self) -> &Path {
         Path::new(OsStr::from_bytes(&self.partial))
     }
@@ -56,14 +85,26 @@ impl Records {
 
     /// Goes on from `mark`, or says why the file no longer holds what it did then.
     pub fn reopen(mark: &Mark) -> Result<Self, String> {
-        let (path, partial) = (Path::new(OsStr::from_bytes(&mark.path)), mark.partial());
+        let (path, partial) = (mark.path(), mark.partial());
+        // A run may have ended after its records got their name, and before its checkpoints went.
+        let from_whole = || {
+            let whole =
+                (path.is_file().then(|| File::open(path))).ok_or(io::ErrorKind::NotFound)?;
+            let (whole, copy) = (whole?, Replacement::create(path)?);
+            copy.file()
+                .set_permissions(whole.metadata()?.permissions())?;
+            Ok::<_, io::Error>((mark.verify(whole, copy.file())?, copy))
+        };
         let reopen = || {
-            let checksum = checksum_of(File::open(partial)?.take(mark.length))?;
-            if checksum.digest() != mark.checksum {
-                return Err(io::Error::other("the file has changed"));
-            }
-            Ok(Self {
-                file: Destination::reopen(FLAG, path, partial, mark.length)?,
+            let (checksum, replacement) = match File::open(partial) {
+                Ok(file) => (
+                    mark.verify(file, io::sink())?,
+                    Replacement::reopen(path, partial, mark.length)?,
+                ),
+                Err(error) => from_whole().map_err(|_| error)?,
+            };
+            Ok::<_, io::Error>(Self {
+                file: Destination::of(FLAG, replacement)?,
                 length: mark.length,
                 checksum,
                 is_vcd: mark.is_vcd,
@@ -85,36 +126,29 @@ impl Records {
     /// Puts the records so far on disk. `None` for a pipe or a device.
     pub fn mark(&mut self) -> Result<Option<Mark>, WriteError> {
         let bytes = |path: &Path| path.as_os_str().as_bytes().to_vec();
-        Ok(self.file.sync()?.map(|(path, partial)| Mark {
-            path: bytes(path),
-            partial: bytes(partial),
+        let Some(replacement) = self.file.replacement() else {
+            return Ok(None);
+        };
+        let mark = Mark {
+            path: bytes(replacement.target()),
+            partial: bytes(&replacement.kept_path()),
             length: self.length,
             checksum: self.checksum.digest(),
             is_vcd: self.is_vcd,
-        }))
+        };
+        self.file.sync().map(|()| Some(mark))
     }
 
-    /// From now on the partial file outlives a failure, since a checkpoint refers to it.
-    pub fn preserve(&mut self) {
-        self.file.preserve();
+    /// Makes the partial file outlive a failure, since a checkpoint is about to refer to it.
+    pub fn keep(&mut self) -> io::Result<()> {
+        self.file.replacement().map_or(Ok(()), Replacement::keep)
     }
 
-    pub fn finish(self) -> Result<(), WriteError> {
+    /// Completes the file. What this returns holds the CSV behind a dump, until it is dropped.
+    pub fn finish(mut self) -> Result<Option<Destination>, WriteError> {
         match self.is_vcd {
-            true => self.file.finish_converted(vcd::write),
-            false => self.file.finish(),
+            true => (self.file.finish_converted(vcd::write)).map(|()| Some(self.file)),
+            false => self.file.finish().map(|()| None),
         }
-    }
-}
-
-fn checksum_of(content: impl Read) -> io::Result<Box<Xxh3>> {
-    let (mut reader, mut checksum) = (BufReader::new(content), Box::<Xxh3>::default());
-    loop {
-        let read = reader.fill_buf()?.len();
-        if read == 0 {
-            return Ok(checksum);
-        }
-        checksum.update(reader.buffer());
-        reader.consume(read);
     }
 }

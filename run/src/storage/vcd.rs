@@ -4,12 +4,12 @@
 //! whole. Until then they are CSV like any others, and a run resumes from them in the same way.
 
 use std::collections::HashMap;
+use std::fs::File;
+use std::io::Seek;
 use std::path::Path;
 
 use warpwise_input::{Destination, InputError, WriteError};
 use warpwise_kernel::Simulation;
-
-const PICOSECONDS: f64 = 1e12;
 
 /// Whether the records of `simulation` are to be written to `path` as a dump. Other records go there
 /// as CSV, whatever its name.
@@ -36,7 +36,7 @@ pub fn is_wanted(path: &Path, simulation: &Simulation, note: fn(&str)) -> Result
 }
 
 /// Writes the records in the file `csv` to `dump`.
-pub fn write(csv: &Path, dump: &mut Destination) -> Result<(), WriteError> {
+pub fn write(csv: &File, dump: &mut Destination) -> Result<(), WriteError> {
     let version = env!("CARGO_PKG_VERSION");
     let mut text =
         format!("$version Warpwise {version} $end\n$timescale 1 ps $end\n$scope module top $end\n");
@@ -95,19 +95,19 @@ struct Change<'a> {
 }
 
 fn read(
-    csv: &Path,
+    mut csv: &File,
     mut each: impl FnMut(Change) -> Result<(), WriteError>,
 ) -> Result<(), WriteError> {
     let failed = |why: &dyn ToString| {
         WriteError::Failed(format!("--records: cannot write VCD: {}", why.to_string()))
     };
-    let mut reader = csv::Reader::from_path(csv).map_err(|error| failed(&error))?;
+    csv.rewind().map_err(|error| failed(&error))?;
+    let mut reader = csv::Reader::from_reader(csv);
     let header = reader.headers().map_err(|error| failed(&error))?;
     let columns = Columns::among(header.iter());
     let columns = columns.ok_or_else(|| failed(&"the records lack `net` or `value`"))?;
     let mut row = csv::StringRecord::new();
     while reader.read_record(&mut row).map_err(|e| failed(&e))? {
-        let seconds: f64 = row[0].parse().map_err(|error| failed(&error))?;
         let value = match &row[columns.value] {
             "0" | "false" => '0',
             "1" | "true" => '1',
@@ -116,12 +116,19 @@ fn read(
             other => return Err(failed(&format!("{other:?} is not 0, 1, x or z"))),
         };
         each(Change {
-            time: (seconds * PICOSECONDS).round() as u128,
+            time: picoseconds(&row[0]).map_err(|error| failed(&error))?,
             net: &row[columns.net],
             value,
         })?;
     }
     Ok(())
+}
+
+/// Rounds a decimal number of seconds, which may have more digits than an `f64`.
+fn picoseconds(seconds: &str) -> Result<u128, std::num::ParseIntError> {
+    let (whole, fraction) = seconds.split_once('.').unwrap_or((seconds, ""));
+    let tenths: u128 = format!("{whole}{fraction:0<13.13}").parse()?;
+    Ok(tenths / 10 + u128::from(tenths % 10 >= 5))
 }
 
 /// The identifier code of net number `index`. It has no `$` or `#`, to pass for no keyword or time.
@@ -154,5 +161,17 @@ fn reference(cell: &str) -> String {
             let ends_name = |c: char| c.is_whitespace() || c.is_control();
             format!("\\{}", name.replace(ends_name, "_"))
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn times_keep_every_picosecond() {
+        let times = ["2", "100000.000000000001", "0.0000000000025"].map(super::picoseconds);
+        assert_eq!(
+            times,
+            [2_000_000_000_000, 100_000_000_000_000_001, 3].map(Ok)
+        );
     }
 }

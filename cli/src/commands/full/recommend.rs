@@ -11,7 +11,7 @@ use crate::output::{Columns, four_digits};
 use crate::{Error, Session};
 
 pub fn run(session: &Session, args: CaseFlags) -> Result<(), Error> {
-    let options = args.layout.options()?;
+    let options = args.options()?;
     let (layout, placement_table) = cluster::layout(&options);
     let scenario = args.scenario.draft(&session.catalog)?.checked()?;
     let request = RecommendRequest {
@@ -20,6 +20,7 @@ pub fn run(session: &Session, args: CaseFlags) -> Result<(), Error> {
         placement_table,
         link_delay_s: options.link_delay.as_secs_f64(),
         flow: None,
+        memory_bytes: options.memory,
     };
     let answer = session.with_cluster(Needs::advice(layout.workers), async |client| {
         Ok(client.recommend(request).await?)

@@ -8,6 +8,7 @@ use std::{env, io, thread};
 use serde_json::json;
 use tokio::runtime::Builder;
 use warpwise_client::cluster::Background;
+use warpwise_kernel::host::running_executable;
 use warpwise_proto::Role;
 use warpwise_worker::{Options, Worker};
 
@@ -119,10 +120,8 @@ async fn drain(worker: Worker, limit: Duration) -> Result<(), Error> {
 
 /// Replaces this process under the same id, so that no supervisor notices. Returns only on failure.
 fn start_afresh(name: &str) -> Error {
-    // If the file has been replaced or removed, the system may still have the running one.
-    let program = env::current_exe().ok().filter(|program| program.exists());
     let mut arguments = env::args_os();
-    let error = Command::new(program.unwrap_or_else(|| "/proc/self/exe".into()))
+    let error = Command::new(running_executable())
         .arg0(arguments.next().unwrap_or_default())
         .args(arguments)
         .env(REPLACES_VARIABLE, name)

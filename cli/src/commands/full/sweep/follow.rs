@@ -3,8 +3,8 @@
 use std::time::{Duration, Instant};
 
 use tonic::Status;
-use warpwise_client::Error;
 use warpwise_client::cluster::{Connection, is_outage};
+use warpwise_client::{Error, Patience};
 use warpwise_proto::v1::sweep_event::Event;
 use warpwise_proto::v1::{Sweep, SweepReport, SweepState};
 
@@ -13,7 +13,7 @@ use crate::progress::Meter;
 
 const RETRY_PAUSE: Duration = Duration::from_millis(250);
 
-/// Waits up to `patience` each time that the coordinator is lost. Zero suits a local one.
+/// Waits for a lost coordinator for up to `patience` between one trial and the next. Zero suits a local one.
 pub async fn follow(
     client: &Connection,
     sweep: &Sweep,
@@ -28,7 +28,7 @@ pub async fn follow(
             ..sweep.clone()
         },
         last_trial: 0,
-        lost_at: None,
+        patience: Patience::new(patience),
     };
     let wait = humantime::format_duration(patience);
     loop {
@@ -37,12 +37,11 @@ pub async fn follow(
             Err(status) if is_outage(&status) && !patience.is_zero() => Error::from(status),
             Err(status) => return Err(status.into()),
         };
-        let lost_at = watcher.lost_at.get_or_insert_with(|| {
+        if !watcher.patience.is_waiting() {
             let warning = format!("warning: {cause}; waiting up to {wait} for it to return");
             watcher.meter.note(&warning);
-            Instant::now()
-        });
-        if lost_at.elapsed() >= patience {
+        }
+        if watcher.patience.wait(Instant::now()).is_none() {
             return Err(Error::Failed(format!(
                 "the coordinator did not return within {wait}; sweep {id} goes on when it does, \
                  and `warpwise sweep watch {id}` follows it"
@@ -57,7 +56,7 @@ struct Watcher {
     meter: Meter,
     sweep: Sweep,
     last_trial: u64,
-    lost_at: Option<Instant>,
+    patience: Patience,
 }
 
 impl Watcher {
@@ -68,6 +67,7 @@ impl Watcher {
                 Some(Event::Sweep(sweep)) => self.show(sweep)?,
                 Some(Event::Trial(trial)) if trial.id > self.last_trial => {
                     self.last_trial = trial.id;
+                    self.patience.renew();
                     if !trial.error.is_empty() {
                         let cause = printable(&trial.error);
                         let line = format!("trial {} failed: {cause}", trial.id);
@@ -90,7 +90,7 @@ impl Watcher {
                 sweep.id
             )));
         }
-        if self.lost_at.take().is_some() {
+        if self.patience.end_wait(Instant::now()) {
             self.meter.note("the coordinator is back");
         }
         let (state, ended) = (sweep.state(), sweep.trials_done + sweep.trials_failed);

@@ -1,50 +1,26 @@
 //! A model that hangs or crashes fails its run with a named cause, and the daemons serve on.
-//!
-//! This executable is both the tests and, when they start it again, the product with that model.
-
-#[allow(dead_code, reason = "most of it serves the other tests")]
-#[path = "../cli/lab.rs"]
-mod lab;
-mod unruly;
 
 use std::io::{BufRead, BufReader};
-use std::process::{Command, ExitCode};
 use std::time::Duration;
-use std::{env, fs, thread};
+use std::{fs, thread};
 
-use libtest_mimic::{Arguments, Trial};
+use libtest_mimic::Trial;
 
-use lab::{Lab, Process, count, signal};
-use unruly::{DEEDS, Unruly};
+use crate::lab::{Process, count, signal};
+use crate::unruly::DEEDS;
+use crate::{lab, tests};
 
-const AS_PRODUCT: &str = "WARPWISE_TEST_AS_PRODUCT";
 const PLACE: &str = "object 2 (unruly) at 3 s: its handler";
 
-fn main() -> ExitCode {
-    if env::var_os(AS_PRODUCT).is_some() {
-        return warpwise::main(warpwise::Catalog::new().with::<Unruly>());
-    }
-    macro_rules! trials {
-        ($($test:ident),*) => {
-            vec![$(Trial::test(stringify!($test), || { $test(); Ok(()) })),*]
-        };
-    }
-    let trials = trials![
+pub fn trials() -> Vec<Trial> {
+    tests![
         a_local_run_names_the_event_at_which_its_model_ran_away,
         a_model_is_watched_outside_its_event_handlers_too,
         workers_serve_again_under_their_names_and_process_ids,
         a_coordinator_outlives_the_pilot_run_of_such_a_model,
-        time_for_which_the_process_was_stopped_does_not_count
-    ];
-    libtest_mimic::run(&Arguments::from_args(), trials).exit_code()
-}
-
-fn lab() -> Lab {
-    Lab::running(|| {
-        let mut command = Command::new(env::current_exe().unwrap());
-        command.env(AS_PRODUCT, "1");
-        command
-    })
+        time_for_which_the_process_was_stopped_does_not_count,
+        a_long_panic_shows_its_place_and_its_start_everywhere
+    ]
 }
 
 /// The flags for each deed, with the words in which it is reported.
@@ -117,4 +93,35 @@ fn time_for_which_the_process_was_stopped_does_not_count() {
     thread::sleep(Duration::from_secs(4));
     signal("CONT", run.0.id());
     assert!(run.0.wait().unwrap().success(), "{:?}", stderr.last());
+}
+
+fn a_long_panic_shows_its_place_and_its_start_everywhere() {
+    let mut lab = lab();
+    lab.start_cluster(2);
+    let said = [
+        "object 2 (unruly) at 3 s: panicked",
+        "start é",
+        "bytes left out",
+    ];
+    for bytes in [20_000, 120_000] {
+        let scenario = format!("unruly --set rant={bytes}");
+        for command in [
+            "run --workers 2 --patience 1s",
+            "run --replications 2",
+            "profile",
+        ] {
+            lab.fails(&format!("{command} {scenario}"), 1, &said);
+        }
+    }
+    lab.write(
+        "plan.toml",
+        "[[case]]\nmodel = 'unruly'\nworkers = 2\nset = { rant = 120000 }",
+    );
+    let sweep = lab.command("sweep run plan.toml").output().unwrap();
+    let stderr = String::from_utf8_lossy(&sweep.stderr);
+    assert!(
+        sweep.status.code() == Some(1) && stderr.contains(said[0]),
+        "{stderr}"
+    );
+    assert!(lab.log().lines().all(|line| line.len() <= 4000));
 }

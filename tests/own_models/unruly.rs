@@ -18,6 +18,7 @@ pub struct Unruly {
     deed: u32,
     stage: u32,
     nap: Duration,
+    rant: usize,
 }
 
 impl Unruly {
@@ -55,6 +56,7 @@ impl Model for Unruly {
             deed: params.number("deed", 0, 0..=4, "What it does wrong")?,
             stage: params.number("stage", 0, 0..=3, "In handle, init, report or build")?,
             nap: Duration::from_millis(params.number("nap", 0, 0.., "Milliseconds per event")?),
+            rant: params.number("rant", 0, 0.., "Bytes in the message of a panic")?,
         };
         model.misbehave(3);
         Ok(model)
@@ -79,6 +81,7 @@ impl Model for Unruly {
     fn handle(&self, hops: &mut u64, (): &(), cx: &mut Context<Self>) {
         if cx.id().0 == 2 && cx.now() == 3.0 {
             self.misbehave(0);
+            assert!(self.rant == 0, "start {}", "é".repeat(self.rant / 2));
         }
         std::thread::sleep(self.nap);
         *hops += 1;

@@ -10,6 +10,8 @@ use serde::de::{
     VariantAccess, Visitor,
 };
 
+use super::stack_position;
+
 const MOST_STACK_BYTES: usize = super::STACK_BYTES / 2;
 /// The most items of one list or map that may take no bytes.
 const MOST_EMPTY_ITEMS: u32 = 1024;
@@ -25,12 +27,6 @@ pub(super) fn deserialize<'de, T: Deserialize<'de>, D: Deserializer<'de>>(
         reserved: Cell::new(0),
     };
     T::deserialize(Guard(source, &usage))
-}
-
-#[inline(always)]
-fn stack_position() -> usize {
-    let here = 0u8;
-    (&raw const here).addr()
 }
 
 struct Usage {
