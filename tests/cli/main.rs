@@ -4,16 +4,20 @@ mod advice;
 mod agreement;
 mod bad_input;
 mod crowd;
-
 mod dashboard;
 mod dbn;
 mod devs;
+#[cfg(target_os = "linux")]
+mod disk;
 mod files;
 mod inspection;
 mod lab;
 mod learning;
+#[cfg(target_os = "linux")]
+mod links;
 mod long_run;
 mod monitoring;
+mod pilot_memory;
 mod placement;
 #[cfg(target_os = "linux")]
 mod processes;
