@@ -98,7 +98,7 @@ pub struct CaseFlags {
     #[command(flatten)]
     layout: LayoutFlags,
 
-    /// The memory budget of the pilot run, such as 512MB [default: 4GB]
+    /// Each worker's memory budget, which the pilot run keeps to, such as 512MB [default: 4GB]
     #[arg(long, value_name = "SIZE", value_parser = values::memory)]
     memory: Option<u64>,
 }
@@ -194,7 +194,7 @@ impl RunFlags {
     /// The options of replications, which run under `seq`.
     pub fn for_replications(&self) -> Result<Options, Error> {
         let mut options = self.layout.options()?;
-        options.memory = self.memory;
+        (options.memory, options.patience) = (self.memory, self.patience);
         if self.tune_flow()
             || options.placement.is_some()
             || !options.link_delay.is_zero()

@@ -2,8 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use warpwise_client::{Error, Event, Finished, Options};
+use warpwise_client::{Error, Event, Finished, Leftovers, Options};
 
+use crate::finished::Heading;
 use crate::output::note;
 use crate::progress::Meter;
 use crate::session::Session;
@@ -66,13 +67,19 @@ impl Follower {
         }
     }
 
-    /// Passes on how the run ended.
+    /// Prints the result and then removes the checkpoints, or passes on why there is no result.
     pub fn end(
         self,
         session: &Session,
-        result: Result<Finished, Error>,
-    ) -> Result<Finished, Error> {
+        heading: Heading,
+        result: Result<(Finished, Leftovers), Error>,
+    ) -> Result<(), Error> {
         drop(self.meter);
+        let result = result.and_then(|(finished, leftovers)| {
+            heading
+                .print(session, &finished)
+                .map(|()| leftovers.remove())
+        });
         // A run that is refused before it starts is as it was.
         if matches!(result, Ok(_) | Err(Error::ReaderGone))
             || self.announcement.is_some() && matches!(result, Err(Error::Input(_)))

@@ -17,6 +17,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use warpwise_kernel::{Catalog, Simulation};
+pub use warpwise_run::storage::Leftovers;
 pub use warpwise_run::{Job, Options, Patience, SchemeChoice};
 
 pub use self::error::Error;

@@ -6,7 +6,7 @@ use std::time::{Duration, SystemTime};
 
 use warpwise_kernel::host::Checkpoint;
 use warpwise_kernel::{Configuration, Scenario, Simulation};
-use warpwise_run::storage::{self, Site, Storage};
+use warpwise_run::storage::{self, Leftovers, Site, Storage};
 use warpwise_run::{Job, Options};
 
 use crate::{Client, Error, Event, Finished, threads};
@@ -88,6 +88,16 @@ impl Client {
     ///
     /// `observe` runs on the calling thread. If it panics, the run ends as an interrupted one does.
     pub fn run(&self, request: Request, mut observe: impl FnMut(Event)) -> Result<Finished, Error> {
+        self.run_keeping(request, &mut observe).map(clean_up)
+    }
+
+    /// As [`run`](Self::run), for a caller that has yet to store the result.
+    #[doc(hidden)]
+    pub fn run_keeping(
+        &self,
+        request: Request,
+        observe: &mut dyn FnMut(Event),
+    ) -> Result<(Finished, Leftovers), Error> {
         let job = Job {
             scenario: request.scenario,
             options: request.options,
@@ -104,7 +114,7 @@ impl Client {
             ));
             observe(Event::Saved { folder });
         }
-        self.carry_out(job, simulation, fixed, from, storage, &mut observe)
+        self.carry_out(job, simulation, fixed, from, storage, observe)
     }
 
     /// Opens the run that left its checkpoints in `folder`, at the newest one that is whole.
@@ -123,9 +133,19 @@ impl Client {
 
     /// Goes on with a run. It ends with the digest, summary and records of an unbroken one.
     pub fn resume(&self, run: Stored, mut observe: impl FnMut(Event)) -> Result<Finished, Error> {
+        self.resume_keeping(run, &mut observe).map(clean_up)
+    }
+
+    /// As [`resume`](Self::resume), for a caller that has yet to store the result.
+    #[doc(hidden)]
+    pub fn resume_keeping(
+        &self,
+        run: Stored,
+        observe: &mut dyn FnMut(Event),
+    ) -> Result<(Finished, Leftovers), Error> {
         let (simulation, fixed) = self.check(&run.job)?;
         let from = Some(run.checkpoint);
-        self.carry_out(run.job, simulation, fixed, from, run.storage, &mut observe)
+        self.carry_out(run.job, simulation, fixed, from, run.storage, observe)
     }
 
     /// The runs in the data folder that can be resumed, by the time of their last checkpoint.
@@ -174,7 +194,7 @@ impl Client {
         from: Option<Checkpoint>,
         mut storage: Storage,
         observe: &mut dyn FnMut(Event),
-    ) -> Result<Finished, Error> {
+    ) -> Result<(Finished, Leftovers), Error> {
         if let Some(checkpoint) = &from {
             simulation = simulation.resumed(checkpoint)?;
         }
@@ -208,9 +228,18 @@ impl Client {
         if finished.is_ok() && is_empty {
             (self.note)("warning: the run emitted no records");
         }
-        if let Ok(_) | Err(Error::ReaderGone) = finished {
-            storage.finish()?;
+        match finished {
+            Ok(finished) => Ok((finished, storage.finish()?)),
+            Err(Error::ReaderGone) => {
+                storage.finish()?.remove();
+                Err(Error::ReaderGone)
+            }
+            Err(error) => Err(error),
         }
-        finished
     }
+}
+
+fn clean_up((finished, leftovers): (Finished, Leftovers)) -> Finished {
+    leftovers.remove();
+    finished
 }

@@ -131,19 +131,18 @@ impl Destination {
         finished.map_err(|error| self.failure(&error))
     }
 
-    /// Puts in the old file's place what `convert` writes, given the new content. That content is
-    /// removed when this is dropped.
+    /// Puts in the old file's place what `convert` writes, given the new content.
     pub fn finish_converted(
         &mut self,
         convert: impl FnOnce(&File, &mut Self) -> Result<(), WriteError>,
     ) -> Result<(), WriteError> {
         self.sync()?;
         let mut converted = Self::open(self.flag, &self.path).map_err(|e| self.failure(&e))?;
-        let Some(content) = &mut self.replacement else {
+        let Some(content) = &self.replacement else {
             return Err(self.failure(&io::ErrorKind::NotSeekable.into()));
         };
         convert(content.file(), &mut converted)?;
-        converted.finish().inspect(|()| content.discard())
+        converted.finish()
     }
 
     fn failure(&self, error: &io::Error) -> WriteError {

@@ -1,5 +1,8 @@
 //! Names as people type them.
 
+/// Comparing two names takes the product of their lengths, and nobody types a longer one.
+const LONGEST_NAME: usize = 200;
+
 /// The known name that `word` most likely stands for, if any is close.
 pub fn suggest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let word = fold(word);
@@ -22,7 +25,7 @@ pub(super) fn fold(name: &str) -> String {
 fn distance(word: &str, name: &str) -> Option<usize> {
     let (typed, known) = (word.chars().count(), name.chars().count());
     let (shorter, longer) = (typed.min(known), typed.max(known));
-    if shorter == 0 || longer > 4 * shorter + 8 {
+    if shorter == 0 || longer > LONGEST_NAME || longer > 4 * shorter + 8 {
         return None;
     }
     let edits = strsim::osa_distance(word, name);
@@ -49,5 +52,11 @@ mod tests {
         assert_eq!(suggest("colour", KNOWN), None);
         assert_eq!(suggest("радар", KNOWN), None);
         assert_eq!(suggest("", KNOWN), None);
+    }
+
+    #[test]
+    fn enormous_names_are_not_compared() {
+        let name = "a".repeat(1 << 20);
+        assert_eq!(suggest(&format!("{name}b"), [&*name]), None);
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! The stored form is the 8 bytes `WARPCKPT`, the format version in 4 bytes, the XXH3 checksum of
 //! the rest in 8 bytes (both little-endian), and then the checkpoint in postcard encoding.
-//! Version 2 adds values in the self-describing form, and is otherwise version 1.
+//! Version 2 adds values in the self-describing form, and is written only if there are any.
 
 use std::{fmt, sync::Arc};
 
@@ -38,17 +38,25 @@ pub struct Piece {
     /// Why the node could not save, in which case the piece is of no use.
     #[serde(skip)]
     pub(crate) failure: Option<String>,
+    /// Whether it may hold a value in the self-describing form.
+    #[serde(skip)]
+    pub(crate) has_described: bool,
 }
 
 impl Piece {
     /// The form in which a piece travels between processes of one build.
     pub fn encode(&self) -> Vec<u8> {
-        postcard::to_stdvec(&(&self.failure, self)).expect("plain data serializes")
+        postcard::to_stdvec(&(&self.failure, self.has_described, self))
+            .expect("plain data serializes")
     }
 
     /// Reads what [`Self::encode`] wrote.
     pub fn decode(bytes: &[u8]) -> Result<Self, RunError> {
-        let piece = codec::whole(bytes).map(|(failure, piece)| Self { failure, ..piece });
+        let piece = codec::whole(bytes).map(|(failure, has_described, piece)| Self {
+            failure,
+            has_described,
+            ..piece
+        });
         piece.ok_or(RunError::Corrupt("a piece of a checkpoint"))
     }
 
@@ -88,7 +96,11 @@ impl Checkpoint {
 
     /// The stored form, which has a version and a checksum.
     pub fn to_bytes(&self) -> Vec<u8> {
-        seal(&postcard::to_stdvec(self.pieces()).expect("plain data serializes"))
+        let has_described = self.0.iter().any(|piece| piece.has_described);
+        seal(
+            1 + u32::from(has_described),
+            &postcard::to_stdvec(self.pieces()).expect("plain data serializes"),
+        )
     }
 
     /// Reads the stored form, and refuses it if it is cut short or changed.
@@ -110,7 +122,11 @@ impl Checkpoint {
         if u64::from_le_bytes(*checksum) != xxh3_64(body) {
             return Err(damaged());
         }
-        Self::assemble(codec::whole(body).ok_or_else(damaged)?)
+        let mut pieces: Vec<Piece> = codec::whole(body).ok_or_else(damaged)?;
+        pieces
+            .iter_mut()
+            .for_each(|piece| piece.has_described = version > 1);
+        Self::assemble(pieces)
     }
 
     /// The events that the run had committed.
@@ -125,8 +141,8 @@ impl Checkpoint {
 }
 
 /// Puts the header of the stored form before `body`.
-pub(crate) fn seal(body: &[u8]) -> Vec<u8> {
-    let (version, checksum) = (VERSION.to_le_bytes(), xxh3_64(body).to_le_bytes());
+pub(crate) fn seal(version: u32, body: &[u8]) -> Vec<u8> {
+    let (version, checksum) = (version.to_le_bytes(), xxh3_64(body).to_le_bytes());
     [MAGIC, &version[..], &checksum, body].concat()
 }
 

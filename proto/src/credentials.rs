@@ -8,7 +8,6 @@ use std::fs::{self, DirBuilder, OpenOptions};
 use std::io::{self, Write};
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use rcgen::{
     BasicConstraints, CertificateParams, DnType, ExtendedKeyUsagePurpose, IsCa, Issuer, KeyPair,
@@ -20,14 +19,13 @@ use tonic::transport::{Certificate, ClientTlsConfig, Identity, Server, ServerTls
 use warpwise_input::durable;
 use webpki::EndEntityCert;
 
+use crate::transport::HANDSHAKE_TIMEOUT;
+
 const FORMAT: &str = "warpwise-credentials 1";
 const FORMAT_FILE: &str = "format";
 const AUTHORITY_FILE: &str = "ca.pem";
 const CERTIFICATE_FILE: &str = "cert.pem";
 const KEY_FILE: &str = "key.pem";
-
-/// How long a server waits for a caller to prove who it is.
-const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// What the holder of a credential is to the cluster.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -3,7 +3,7 @@
 //! HTTP/2's pings cannot do that, because each end waits for the answer to one before it sends the
 //! next. They serve only for a peer that is not Warpwise.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
@@ -69,26 +69,52 @@ pub struct Channel {
 
 #[derive(Debug)]
 struct Caller {
-    /// Is told of each call, after which there may be a new connection to keep alive.
-    called: Arc<Notify>,
+    shared: Arc<Shared>,
     _task: AbortOnDropHandle<()>,
+}
+
+#[derive(Debug)]
+struct Shared {
+    /// Is told of each call, after which there may be a new connection to keep alive.
+    called: Notify,
+    last_heard: Mutex<Instant>,
+}
+
+impl Shared {
+    fn last_heard(&self) -> MutexGuard<'_, Instant> {
+        (self.last_heard.lock()).unwrap_or_else(PoisonError::into_inner)
+    }
+
+    async fn exchange(self: Arc<Self>, mut client: HeartbeatClient<transport::Channel>) {
+        loop {
+            self.called.notified().await;
+            // A request's body outlives its call, and would keep the connection open for ever.
+            let wanted = Arc::downgrade(&self);
+            let ours = beats().take_while(move |_| wanted.strong_count() > 0);
+            if let Ok(mut answer) = client.exchange(ours).await {
+                while let Ok(Some(_)) = answer.get_mut().message().await {
+                    *self.last_heard() = Instant::now();
+                }
+            }
+        }
+    }
 }
 
 impl Channel {
     pub(crate) fn new(inner: transport::Channel) -> Self {
-        let called = Arc::new(Notify::new());
-        let (mut client, calls) = (HeartbeatClient::new(inner.clone()), Arc::clone(&called));
-        let task = tokio::spawn(async move {
-            loop {
-                calls.notified().await;
-                if let Ok(mut answer) = client.exchange(beats()).await {
-                    while let Ok(Some(_)) = answer.get_mut().message().await {}
-                }
-            }
+        let shared = Arc::new(Shared {
+            called: Notify::new(),
+            last_heard: Mutex::new(Instant::now()),
         });
+        let task = tokio::spawn(Arc::clone(&shared).exchange(HeartbeatClient::new(inner.clone())));
         let _task = AbortOnDropHandle::new(task);
-        let caller = Arc::new(Caller { called, _task });
+        let caller = Arc::new(Caller { shared, _task });
         Self { inner, caller }
+    }
+
+    /// The time since the daemon's last heartbeat arrived.
+    pub fn silence(&self) -> Duration {
+        self.caller.shared.last_heard().elapsed()
     }
 }
 
@@ -102,7 +128,7 @@ impl Service<http::Request<Body>> for Channel {
     }
 
     fn call(&mut self, request: http::Request<Body>) -> Self::Future {
-        self.caller.called.notify_one();
+        self.caller.shared.called.notify_one();
         let (response, caller) = (self.inner.call(request), Arc::clone(&self.caller));
         let hold = move |frame| {
             let _until_the_answer_ends = &caller;

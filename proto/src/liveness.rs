@@ -17,6 +17,9 @@ use tonic::transport::server::{Connected, TcpConnectInfo};
 /// Silence is counted in ticks, so time for which this process itself was stopped does not count.
 const TICK: Duration = Duration::from_millis(500);
 
+/// How the error begins. HTTP/2 passes on only its text.
+pub(crate) const SILENT: &str = "the connection went silent";
+
 /// A socket that fails once its peer has shown no sign of life for a time.
 pub(crate) struct Watched {
     socket: TcpStream,
@@ -56,7 +59,7 @@ impl Watched {
                 false => Duration::ZERO,
             };
         }
-        let cause = format!("the connection went silent for {:?}", self.limit);
+        let cause = format!("{SILENT} for {:?}", self.limit);
         Poll::Ready(Err(io::Error::new(io::ErrorKind::TimedOut, cause)))
     }
 

@@ -22,7 +22,7 @@ use tonic_health::pb::health_client::HealthClient;
 use tower::ServiceExt;
 
 use crate::heartbeat::{Channel, Responder};
-use crate::liveness::Watched;
+use crate::liveness::{SILENT, Watched};
 use crate::v1::heartbeat_server::HeartbeatServer;
 
 /// The largest request that a coordinator takes, input files included.
@@ -48,7 +48,8 @@ const PING_INTERVAL: Duration = Duration::from_secs(3);
 /// The answer to a ping may wait behind any amount of data, so its lateness must decide nothing.
 const PING_TIMEOUT: Duration = Duration::from_secs(24 * 3600);
 
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(4);
+/// How long the round trips that open a connection may take in all, if none of them is silent.
+pub(crate) const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(30);
 /// How long a stopping server waits for its clients to take their last messages.
 const GRACE: Duration = Duration::from_secs(1);
 const STREAM_WINDOW: u32 = 8 << 20;
@@ -150,7 +151,7 @@ pub(crate) async fn dial(
         uri = secure.map_err(|_| ConnectError::Address(address.to_owned()))?;
     }
     let endpoint = Endpoint::from(uri)
-        .connect_timeout(CONNECT_TIMEOUT)
+        .connect_timeout(HANDSHAKE_TIMEOUT)
         .initial_stream_window_size(STREAM_WINDOW)
         .initial_connection_window_size(CONNECTION_WINDOW)
         .http2_keep_alive_interval(PING_INTERVAL)
@@ -159,7 +160,7 @@ pub(crate) async fn dial(
     let mut connector = HttpConnector::new();
     connector.enforce_http(false);
     connector.set_nodelay(true);
-    connector.set_connect_timeout(Some(CONNECT_TIMEOUT));
+    connector.set_connect_timeout(Some(DAEMON_SILENCE));
     let connector = connector.map_response(|socket: TokioIo<TcpStream>| {
         TokioIo::new(Watched::new(socket.into_inner(), DAEMON_SILENCE))
     });
@@ -173,6 +174,7 @@ pub(crate) async fn dial(
         address: address.to_owned(),
         cause,
     };
+    let silence = |time| unreachable(format!("no answer within {time:?}"));
     let attempt = async {
         let endpoint = match tls {
             Some(tls) => (endpoint.tls_config(tls)).map_err(|e| mismatch(root_cause(&e)))?,
@@ -180,11 +182,18 @@ pub(crate) async fn dial(
         };
         let connected = endpoint.connect_with_connector(connector).await;
         let channel = connected.map(Channel::new).map_err(|error| {
+            use io::ErrorKind::{
+                BrokenPipe, ConnectionReset, InvalidData, TimedOut, UnexpectedEof,
+            };
             let cause = root_cause(&error);
-            if is_failed_handshake(&error) {
-                return mismatch(format!("the handshake failed ({cause}); {hint}"));
+            match io_error_kind(&error) {
+                Some(TimedOut) => silence(DAEMON_SILENCE),
+                // Something took the connection, and then hung up or could not be understood or trusted.
+                Some(BrokenPipe | ConnectionReset | InvalidData | UnexpectedEof) => {
+                    mismatch(format!("the handshake failed ({cause}); {hint}"))
+                }
+                _ => unreachable(cause),
             }
-            unreachable(cause)
         })?;
         let service = service.to_owned();
         let mut health = HealthClient::new(channel.clone());
@@ -193,6 +202,7 @@ pub(crate) async fn dial(
             Err(status) if matches!(status.code(), Code::NotFound | Code::Unimplemented) => {
                 "something else answers there; check the address".to_owned()
             }
+            Err(status) if cause(&status).contains(SILENT) => return Err(silence(DAEMON_SILENCE)),
             // The gRPC decoder reports this when it is given HTML.
             Err(status) if status.message().contains("compression flag") => {
                 "a web page answers there; give the gRPC address, and not that of --http".to_owned()
@@ -201,17 +211,12 @@ pub(crate) async fn dial(
         };
         Err(mismatch(cause))
     };
-    let silence = || unreachable(format!("no answer within {CONNECT_TIMEOUT:?}"));
-    (timeout(CONNECT_TIMEOUT, attempt).await).unwrap_or_else(|_| Err(silence()))
+    (timeout(HANDSHAKE_TIMEOUT, attempt).await).unwrap_or_else(|_| Err(silence(HANDSHAKE_TIMEOUT)))
 }
 
-/// Whether something took the connection, and then hung up or could not be understood or trusted.
-fn is_failed_handshake(error: &(dyn Error + 'static)) -> bool {
-    use io::ErrorKind::{BrokenPipe, ConnectionReset, InvalidData, UnexpectedEof};
-    let handshake = [BrokenPipe, ConnectionReset, InvalidData, UnexpectedEof];
+fn io_error_kind(error: &(dyn Error + 'static)) -> Option<io::ErrorKind> {
     iter::successors(Some(error), |&error| error.source())
-        .filter_map(|error| error.downcast_ref::<io::Error>())
-        .any(|error| handshake.contains(&error.kind()))
+        .find_map(|error| Some(error.downcast_ref::<io::Error>()?.kind()))
 }
 
 /// Binds the first that it can of the sockets that `address` stands for, if they pass `check`.

@@ -209,3 +209,21 @@ fn seven_workers_do_without_one_of_a_pair_that_cannot_reach_each_other() {
         7
     );
 }
+
+#[test]
+fn a_link_that_is_no_longer_needed_is_closed() {
+    let mut lab = Lab::with_cluster(2);
+    let sockets = |lab: &Lab| {
+        let open = fs::read_dir(format!("/proc/{}/fd", lab.worker(1))).unwrap();
+        let targets = open.flatten().flat_map(|one| one.path().read_link());
+        targets
+            .filter(|target| target.to_string_lossy().starts_with("socket:"))
+            .count()
+    };
+    let unlinked = sockets(&lab);
+    lab.json("run phold --end 1 --workers 2");
+    assert_eq!(sockets(&lab), unlinked + 1);
+    lab.start_coordinator();
+    lab.until_registered(2);
+    until("the old link is closed", || sockets(&lab) == unlinked);
+}

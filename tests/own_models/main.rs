@@ -9,6 +9,7 @@ mod lab;
 #[allow(dead_code, reason = "most of it serves the other tests")]
 #[path = "../cli/long_run.rs"]
 mod long_run;
+mod outages;
 mod runaway;
 mod shapes;
 mod types;
@@ -41,7 +42,12 @@ fn main() -> ExitCode {
             .with::<Devs<shapes::Pair>>();
         return warpwise::main(catalog);
     }
-    let trials = [builds::trials(), runaway::trials(), types::trials()];
+    let trials = [
+        builds::trials(),
+        outages::trials(),
+        runaway::trials(),
+        types::trials(),
+    ];
     libtest_mimic::run(
         &Arguments::from_args(),
         trials.into_iter().flatten().collect(),

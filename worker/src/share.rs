@@ -83,13 +83,17 @@ pub(crate) async fn host(
             let _ = fault.try_send(error);
         }
     });
-    let ready = open_links(links, me.id, &peers).await;
-    let _ = events.send(message(Event::Ready(ready))).await;
-    let Command::Start(_) = next(commands).await? else {
-        return Err(invalid("a share is assigned only once"));
-    };
+    let _ = events.send(message(Event::Ready(v1::Ready {}))).await;
+    loop {
+        let connected = match next(commands).await? {
+            Command::Connect(_) => open_links(links, me.id, &peers).await,
+            Command::Start(_) => break,
+            _ => return Err(invalid("a share is assigned only once")),
+        };
+        let _ = events.send(message(Event::Connected(connected))).await;
+    }
 
-    // Every worker is ready, so the links that the others open are here too.
+    // Every worker has connected, so the links that the others open are here too.
     let (mut by_worker, mut breaks) = (vec![None; peers.len()], JoinSet::new());
     for (peer, place) in peers.iter().zip(&mut by_worker) {
         if peer.id != me.id {
@@ -133,20 +137,20 @@ pub(crate) async fn host(
 }
 
 /// Opens the links that are this worker's to open, side by side, so that all failures show at once.
-async fn open_links(links: &Arc<Links>, me: u64, peers: &[Peer]) -> v1::Ready {
+async fn open_links(links: &Arc<Links>, me: u64, peers: &[Peer]) -> v1::Connected {
     let mut opening = JoinSet::new();
     for peer in peers.iter().filter(|peer| peer.id < me).cloned() {
         let links = Arc::clone(links);
         opening.spawn(async move { (links.open(me, &peer).await, peer.id) });
     }
-    let mut ready = v1::Ready::default();
+    let mut connected = v1::Connected::default();
     for (opened, peer) in opening.join_all().await {
         if let Err(status) = opened {
-            ready.unreachable.push(peer);
-            ready.cause = status.message().to_owned();
+            connected.unreachable.push(peer);
+            connected.cause = status.message().to_owned();
         }
     }
-    ready
+    connected
 }
 
 pub(crate) fn lost_link(peer: &Peer, cause: &str) -> Status {

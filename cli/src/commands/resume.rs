@@ -43,8 +43,10 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
     let heading = Heading::new(run.scenario(), &options);
     *run.options() = options;
     let mut follower = Follower::resuming(folder, run.committed());
-    let result = session.for_run()?.resume(run, |event| follower.show(event));
-    heading.print(session, &follower.end(session, result)?)
+    let result = session
+        .for_run()?
+        .resume_keeping(run, &mut |event| follower.show(event));
+    follower.end(session, heading, result)
 }
 
 fn list(session: &Session) -> Result<(), Error> {

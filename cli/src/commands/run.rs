@@ -29,7 +29,7 @@ pub struct Args {
     /// Run this many seeds, from --seed up, one to a thread on all the workers, and report means
     /// with 95% confidence intervals
     #[arg(long, value_name = "N", value_parser = values::positive)]
-    #[arg(conflicts_with_all = ["records", "checkpoint_every", "checkpoint_dir", "patience"])]
+    #[arg(conflicts_with_all = ["records", "checkpoint_every", "checkpoint_dir"])]
     replications: Option<u32>,
 }
 
@@ -51,6 +51,6 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
     let heading = Heading::new(&request.scenario, &request.options);
     let mut follower = Follower::new(&request.options);
     let client = session.for_run()?.with_built(&simulation);
-    let result = client.run(request, |event| follower.show(event));
-    heading.print(session, &follower.end(session, result)?)
+    let result = client.run_keeping(request, &mut |event| follower.show(event));
+    follower.end(session, heading, result)
 }

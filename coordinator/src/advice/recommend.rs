@@ -43,7 +43,10 @@ pub(crate) async fn recommend(
     let network = context.store.active().await?;
     let team = context.membership.team_or_all(fixed.workers).await?;
     let cluster = context.cluster(&team, link_delay).await?;
-    let simulation = simulation.clone().with_memory(wanted.memory_bytes);
+    let workers = fixed.workers.unwrap_or(1) as usize;
+    let simulation = simulation
+        .clone()
+        .with_memory_of(workers, wanted.memory_bytes);
     let candidates = candidates(context, simulation, cluster, fixed).await?;
     actor::compute(move || network.rank(&candidates, wanted.flow)).await
 }

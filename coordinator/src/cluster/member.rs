@@ -113,7 +113,24 @@ impl Member {
 
     /// Whether this very worker is still at its address, and ready for work.
     pub(crate) async fn answers(&self) -> bool {
-        self.answers_within(ANSWER_TIMEOUT).await
+        let answer = self.answers_within(ANSWER_TIMEOUT);
+        self.dropped.run_until_cancelled(answer).await == Some(true)
+    }
+
+    /// As [`answers`](Self::answers), unless its heartbeats pause for `limit` meanwhile. On a busy link
+    /// they come late, but they keep coming.
+    pub(crate) async fn answers_without_pause(&self, limit: Duration) -> bool {
+        let pause = async {
+            time::sleep(limit).await;
+            while let Some(left) = limit.checked_sub(self.channel.silence()) {
+                time::sleep(left).await;
+            }
+        };
+        tokio::select! {
+            biased;
+            answers = self.answers() => answers,
+            () = pause => false,
+        }
     }
 
     pub(crate) async fn answers_within(&self, limit: Duration) -> bool {

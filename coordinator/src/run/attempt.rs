@@ -19,8 +19,8 @@ use warpwise_proto::status::WorkerError;
 use warpwise_proto::v1::share_command::Command;
 use warpwise_proto::v1::share_event::Event;
 use warpwise_proto::v1::{
-    Abort, Assignment, Outcome, Piece, Progress, RunHistory, RunRequest, Save, ShareCommand,
-    ShareEvent, Start, run_event,
+    Abort, Assignment, Connect, Outcome, Piece, Progress, RunHistory, RunRequest, Save,
+    ShareCommand, ShareEvent, Start, run_event,
 };
 use warpwise_proto::{convert, fingerprint, transport};
 
@@ -63,7 +63,10 @@ impl RunSpec<'_> {
     /// once, here, and sent to the workers as a table.
     async fn assignment(&self) -> Result<Assignment, Failure> {
         let mut configuration = self.configuration.clone();
-        let simulation = self.simulation.clone().with_memory(configuration.memory);
+        let simulation = self
+            .simulation
+            .clone()
+            .with_memory_of(self.team.len(), configuration.memory);
         let configuration = actor::compute(move || {
             if configuration.layout.placement == Placement::Profile {
                 configuration.layout = simulation.place(&configuration.layout)?;
@@ -167,23 +170,32 @@ impl<'a> Attempt<'a> {
             shares,
             streams,
         };
-        attempt.until_ready().await?;
+        // A worker says nothing but "ready" until it gets another command.
+        for _ in attempt.spec.team {
+            attempt.next().await?;
+        }
+        if attempt.spec.team.len() > 1 {
+            attempt.connect().await?;
+        }
         Ok(attempt)
     }
 
-    /// Hears every worker before it reports a broken link, so that the next team can avoid them all.
-    async fn until_ready(&mut self) -> Result<(), Failure> {
+    /// Has the links opened. It hears every worker before it reports a broken link, so that the next
+    /// team can avoid them all.
+    async fn connect(&mut self) -> Result<(), Failure> {
+        for share in &self.shares {
+            share.command(Command::Connect(Connect {}));
+        }
         let (team, mut result) = (self.spec.team, Ok(()));
         for _ in team {
-            // A worker says nothing but "ready" until it is started.
-            let (index, Event::Ready(ready)) = self.next().await? else {
+            let (index, Event::Connected(links)) = self.next().await? else {
                 continue;
             };
             for earlier in team.iter().filter(|other| other.id < team[index].id) {
-                team[index].note_link(earlier, !ready.unreachable.contains(&earlier.id));
+                team[index].note_link(earlier, !links.unreachable.contains(&earlier.id));
             }
-            if !ready.unreachable.is_empty() {
-                result = Err(team[index].failure(WorkerError::LinkLost(ready.cause)));
+            if !links.unreachable.is_empty() {
+                result = Err(team[index].failure(WorkerError::LinkLost(links.cause)));
             }
         }
         result
@@ -263,7 +275,7 @@ impl<'a> Attempt<'a> {
             };
             let share = &mut self.shares[index];
             match event {
-                Event::Ready(_) => {}
+                Event::Ready(_) | Event::Connected(_) => {}
                 Event::Progress(progress) => share.progress = progress,
                 Event::Draining(_) if driver.client.is_none() => {}
                 Event::Draining(_) => {

@@ -116,7 +116,7 @@ async fn profile(context: &Context, request: ProfileRequest) -> Result<ProfileRe
     let team = context.membership.team(layout.workers as usize).await?;
 
     let cluster = context.cluster(&team, link_delay).await?;
-    let simulation = simulation.with_memory(request.memory_bytes);
+    let simulation = simulation.with_memory_of(team.len(), request.memory_bytes);
     let run = PilotRun::make(context, simulation, Purpose::Auxiliary).await?;
     let analysis = run.measure(move |pilot| pilot.analyse(&layout, &cluster));
     let analysis = analysis.await?;

@@ -40,7 +40,7 @@ pub(crate) struct Database {
     /// Whether the corpus and the starter network count as part of the registry.
     pub(crate) corpus: bool,
     pub(super) active: Active,
-    pub(super) _lock: Option<LockFile>,
+    pub(super) _locks: Option<(LockFile, std::fs::File)>,
 }
 
 impl Database {

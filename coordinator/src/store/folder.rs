@@ -1,6 +1,7 @@
 //! Opens the registry in a data folder: takes the lock, and creates or checks the schema.
 
 use std::collections::HashMap;
+use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -40,8 +41,8 @@ pub enum StoreError {
     },
     /// Another process holds the folder.
     #[error(
-        "the data folder {} is in use; connect to its coordinator with --coordinator, or choose \
-         another folder with --data", .0.display()
+        "the data folder {} is in use; connect to its coordinator with --coordinator if it has one, \
+         or choose another folder with --data", .0.display()
     )]
     InUse(PathBuf),
     /// The registry was written by another version of Warpwise.
@@ -96,7 +97,8 @@ impl Data {
             cause,
         };
         durable::create_folder(folder).map_err(unusable)?;
-        let mut lock = LockFile::open(&folder.join("registry.lock")).map_err(unusable)?;
+        let lock_path = folder.join("registry.lock");
+        let mut lock = LockFile::open(&lock_path).map_err(unusable)?;
         let mut acquire = |access, wait| {
             let no_locks =
                 |error| io::Error::other(format!("its file system gives no locks ({error})"));
@@ -116,7 +118,19 @@ impl Data {
         if !acquire(access, LOCK_WAIT)? {
             return Err(StoreError::InUse(folder.clone()));
         }
-        database._lock = Some(lock);
+        // The first release looks only for `flock`. NFS makes one kind of lock of the two, so there
+        // this may fail and is not needed.
+        let earlier = File::options()
+            .read(true)
+            .write(true)
+            .open(lock_path)
+            .map_err(unusable)?;
+        let _ = if self.is_daemon() {
+            earlier.try_lock()
+        } else {
+            earlier.try_lock_shared()
+        };
+        database._locks = Some((lock, earlier));
         Ok(database)
     }
 
@@ -151,7 +165,7 @@ impl Data {
             times: Default::default(),
             corpus: false,
             active: Default::default(),
-            _lock: None,
+            _locks: None,
         };
         if alone {
             database.cancel_orphaned_sweeps().map_err(damaged)?;

@@ -28,9 +28,9 @@ use crate::failure::Failure;
 use crate::metrics::{self, Ending};
 use crate::run::{Attempt, RunSpec};
 
-/// How often a trial's workers are called, and how soon they must answer.
+/// How often a trial's workers are called, and how long they may be silent.
 const ROLL_CALL: Duration = Duration::from_millis(200);
-const PROMPTLY: Duration = Duration::from_secs(2);
+const LONGEST_PAUSE: Duration = Duration::from_secs(2);
 
 /// A finished trial's digest, or why it has none.
 type Digest = Result<String, String>;
@@ -310,7 +310,7 @@ async fn undisturbed(
         try_join_all(spec.team.iter().map(async |member| {
             let silent = || Failure::Lost(format!("worker `{}` did not answer", member.info.name));
             member
-                .answers_within(PROMPTLY)
+                .answers_without_pause(LONGEST_PAUSE)
                 .await
                 .then_some(())
                 .ok_or_else(silent)

@@ -73,9 +73,10 @@ pub enum Form {
 pub fn pack<T: Serialize + DeserializeOwned>(bytes: &mut Vec<u8>, value: &T) -> Result<Form> {
     let start = bytes.len();
     if encoder::has_all_fields(value) && append(bytes, value).is_ok() {
-        let mut written = &bytes[start..];
-        let is_like = |copy: T| discriminant(&copy) == discriminant(value);
-        if take(&mut written).is_ok_and(is_like) && written.is_empty() {
+        let written = &bytes[start..];
+        // Serde numbers the variants after a skipped one differently when it reads and when it writes.
+        let is_like = |copy: T| postcard::serialize_with_flavor(&copy, Matching(written)).is_ok();
+        if take(&mut { written }).is_ok_and(is_like) {
             return Ok(Form::Compact);
         }
     }
@@ -155,6 +156,30 @@ impl postcard::ser_flavors::Flavor for Appending<'_> {
 
     fn finalize(self) -> postcard::Result<()> {
         Ok(())
+    }
+}
+
+/// Fails unless exactly these bytes are written.
+struct Matching<'a>(&'a [u8]);
+
+impl postcard::ser_flavors::Flavor for Matching<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn try_push(&mut self, byte: u8) -> postcard::Result<()> {
+        self.try_extend(&[byte])
+    }
+
+    #[inline(always)]
+    fn try_extend(&mut self, bytes: &[u8]) -> postcard::Result<()> {
+        let rest = self.0.strip_prefix(bytes);
+        self.0 = rest.ok_or(postcard::Error::SerializeBufferFull)?;
+        Ok(())
+    }
+
+    #[inline]
+    fn finalize(self) -> postcard::Result<()> {
+        (self.0.is_empty().then_some(())).ok_or(postcard::Error::SerializeBufferFull)
     }
 }
 

@@ -120,6 +120,18 @@ fn a_skipped_field_is_found_even_where_postcard_would_read_another_value() {
 }
 
 #[test]
+fn a_variant_after_a_skipped_one_comes_back_as_itself() {
+    #[derive(Debug, PartialEq, Serialize, Deserialize)]
+    enum Phase {
+        #[serde(skip)]
+        _Unset,
+        Idle,
+        Busy,
+    }
+    assert_eq!(form([Phase::Idle]), Form::Described);
+}
+
+#[test]
 fn a_value_that_would_not_come_back_is_refused_and_writes_nothing() {
     let mut bytes = vec![9];
     let refusals = [

@@ -94,7 +94,7 @@ pub const CHECKPOINT: Target = Target {
             return false;
         };
         let stored = Checkpoint::from_bytes(body);
-        let stored = stored.or_else(|_| Checkpoint::from_bytes(&checkpoint::seal(body)));
+        let stored = stored.or_else(|_| Checkpoint::from_bytes(&checkpoint::seal(2, body)));
         stored.is_ok_and(|checkpoint| resume(scheme(*choice), checkpoint))
     },
 };

@@ -80,6 +80,18 @@ impl Simulation {
         Self { memory, ..self }
     }
 
+    /// As [`with_memory`](Self::with_memory), for a run with that budget on each of `workers`. A pilot
+    /// run holds what they all do, so it gets their budgets together, up to the default one.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_memory_of(self, workers: usize, memory: Option<u64>) -> Self {
+        let together = |each: u64| {
+            let most = each.max(Configuration::DEFAULT_MEMORY);
+            each.saturating_mul(workers as u64).min(most)
+        };
+        self.with_memory(memory.map(together))
+    }
+
     /// The same simulation from its start, if it is that of `scenario`.
     pub(super) fn restarted(&self, scenario: &Scenario) -> Option<Self> {
         let mut fresh = (*self.scenario == *scenario).then(|| self.clone())?;

@@ -24,14 +24,15 @@ fn write_entry(
     id: ObjectId,
     beside: Option<&KernelState>,
     value: &dyn AnyData,
-) -> codec::Result<()> {
+) -> codec::Result<Form> {
     let start = bytes.len();
     append(bytes, &id)?;
     beside.map_or(Ok(()), |kernel| append(bytes, kernel))?;
-    if value.pack(bytes)? == Form::Described {
+    let form = value.pack(bytes)?;
+    if form == Form::Described {
         bytes.splice(start..start, postcard::to_stdvec(&DESCRIBED)?);
     }
-    Ok(())
+    Ok(form)
 }
 
 fn read_id(bytes: &mut &[u8]) -> Result<(ObjectId, Form), RunError> {
@@ -69,6 +70,7 @@ impl Node {
             objects: Vec::new(),
             events: Vec::new(),
             failure: None,
+            has_described: false,
         };
         piece.failure = match catch(|| self.fill(&mut piece)) {
             Ok(filled) => filled.err().map(|error| error.to_string()),
@@ -82,15 +84,18 @@ impl Node {
             self.heartbeat.beat();
             self.partition.object_at(self.id, slot)
         };
+        let mut note = |form| piece.has_described |= form == Form::Described;
         for (slot, (kernel, state)) in self.objects() {
             write_entry(&mut piece.objects, id(slot), Some(kernel), state)
+                .map(&mut note)
                 .map_err(|error| RunError::unserializable("state", &error))?;
         }
         let mut written = Ok(());
         self.executor.for_each_event(&mut |key, slot, event| {
             if written.is_ok() {
                 written = codec::canonical(&mut piece.events, &key)
-                    .and_then(|()| write_entry(&mut piece.events, id(slot), None, event));
+                    .and_then(|()| write_entry(&mut piece.events, id(slot), None, event))
+                    .map(&mut note);
             }
         });
         written.map_err(|error| RunError::unserializable("event", &error))

@@ -15,7 +15,7 @@ use std::time::SystemTime;
 use std::{fs, io, process};
 
 use warpwise_input::print::printable;
-use warpwise_input::{InputError, WriteError, durable};
+use warpwise_input::{Destination, InputError, WriteError, durable};
 use warpwise_kernel::{Catalog, Simulation, host::Checkpoint};
 
 use self::folder::Folder;
@@ -201,15 +201,43 @@ impl Storage {
         Ok(folder.path().to_owned())
     }
 
-    /// Completes the records of a run that has ended well, and then removes its checkpoints. Storage
-    /// that is only dropped keeps its checkpoints, and the partial records that they refer to.
-    pub fn finish(self) -> Result<(), WriteError> {
-        let finished = self.records.map(Records::finish).transpose();
-        if let Some(mut folder) = self.folder {
+    /// Completes the records of a run that has ended well. Storage that is only dropped keeps its
+    /// checkpoints, and the partial records that they refer to.
+    pub fn finish(self) -> Result<Leftovers, WriteError> {
+        let (folder, finished) = (self.folder, self.records.map(Records::finish).transpose());
+        match finished {
+            Ok(csv) => Ok(Leftovers {
+                folder,
+                csv: csv.flatten(),
+            }),
             // A reader that has gone wants no more records, so there is nothing to resume.
-            folder.is_obsolete = matches!(finished, Ok(_) | Err(WriteError::Closed));
+            Err(WriteError::Closed) => {
+                Leftovers { folder, csv: None }.remove();
+                Err(WriteError::Closed)
+            }
+            Err(error) => Err(error),
         }
-        finished.map(drop)
+    }
+}
+
+/// The checkpoints of a run that has ended well. They are needed until its result is safe, so
+/// dropping this keeps them.
+#[must_use]
+pub struct Leftovers {
+    folder: Option<Folder>,
+    /// The records behind a waveform, to which the checkpoints refer.
+    csv: Option<Destination>,
+}
+
+impl Leftovers {
+    /// Removes the checkpoints, and then what they refer to.
+    pub fn remove(mut self) {
+        if let Some(mut folder) = self.folder {
+            folder.is_obsolete = true;
+        }
+        if let Some(csv) = self.csv.as_mut().and_then(Destination::replacement) {
+            csv.discard();
+        }
     }
 }
 
@@ -251,7 +279,10 @@ impl Stored {
     ) -> Option<&'static str> {
         let has_same_records = match (&self.header.records, records) {
             (Some(mark), Some(path)) => mark.is_for(path),
-            (_, records) => !self.job.records && records.is_none(),
+            (None, _) if self.job.records => {
+                return Some("records that went to a pipe or a device");
+            }
+            (mark, records) => mark.is_none() && records.is_none(),
         };
         if simulation.resumed(&self.checkpoint).is_err() {
             Some("another scenario")

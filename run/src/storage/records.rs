@@ -144,7 +144,7 @@ impl Records {
         self.file.replacement().map_or(Ok(()), Replacement::keep)
     }
 
-    /// Completes the file. What this returns holds the CSV behind a dump, until it is dropped.
+    /// Completes the file. Returns the CSV behind it, if it is a dump.
     pub fn finish(mut self) -> Result<Option<Destination>, WriteError> {
         match self.is_vcd {
             true => (self.file.finish_converted(vcd::write)).map(|()| Some(self.file)),

@@ -192,6 +192,22 @@ fn a_result_that_does_not_reach_its_file_fails_the_command() {
     }
 }
 
+#[test]
+fn a_run_keeps_its_checkpoints_until_its_result_is_written() {
+    let lab = Lab::new();
+    let new = records(&lab);
+    lab.write("disk/out.csv", OLD);
+    drop(stopped_midway(&lab, |line| lab.command(line)));
+    let (line, full) = (
+        format!("{RUN} {OUTPUTS}"),
+        fs::File::create("/dev/full").unwrap(),
+    );
+    let output = lab.command(&line).stdout(full).output().unwrap();
+    assert!(output.status.code() == Some(1) && has_checkpoint(&lab));
+    assert!(lab.notes(&line).contains("resuming from"));
+    assert!(lab.read("disk/out.csv") == new, "the records differ");
+}
+
 fn a_sweep_loses_nothing(fault: &str) {
     let lab = Lab::new();
     lab.write("plan.toml", PLAN);

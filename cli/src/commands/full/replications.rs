@@ -1,10 +1,12 @@
 //! `warpwise run --replications`
 
+use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
-use warpwise_client::cluster::{Connection, Needs};
-use warpwise_client::{Error, Options};
+use tonic::Status;
+use warpwise_client::cluster::{Connection, Needs, is_outage};
+use warpwise_client::{Error, Options, Patience};
 use warpwise_kernel::Scenario;
 use warpwise_proto::v1::{ReplicateRequest, Replication};
 use warpwise_view::words::or_dash;
@@ -31,7 +33,9 @@ pub fn run(
         memory_bytes: options.memory,
     };
     let needs = Needs::Workers(request.workers.unwrap_or(1));
-    let (runs, wall_s) = session.with_cluster(needs, async |to| follow(to, request).await)?;
+    let patience = options.recovery_settings().patience;
+    let (runs, wall_s) =
+        session.with_cluster(needs, async |to| follow(to, request, patience).await)?;
     let runs: Vec<Value> = runs.into_iter().map(run_to_json).collect();
     let intervals = intervals(runs.iter().map(|run| &run["summary"]));
     let committed: u64 = runs.iter().flat_map(|run| run["committed"].as_u64()).sum();
@@ -72,31 +76,54 @@ pub fn run(
     session.print(json, text)
 }
 
-/// All the replications, in order of seed, and the seconds that they took.
+/// All the replications, in order of seed, and the seconds that they took. If the coordinator is lost
+/// and returns within `patience`, it is asked for those from the first that is missing.
 async fn follow(
     client: &Connection,
     request: ReplicateRequest,
+    patience: Duration,
 ) -> Result<(Vec<Replication>, f64), Error> {
-    let (total, started) = (request.replications as usize, Instant::now());
-    let mut stream = client.replicate(request).await?;
-    let (mut runs, mut meter) = (Vec::new(), Meter::default());
-    let mut ticks = tokio::time::interval(TICK);
-    loop {
-        tokio::select! {
-            message = stream.message() => match message? {
-                Some(run) => runs.push(run),
-                None => break,
-            },
-            _ = ticks.tick() => meter.count(runs.len(), total, "replications"),
+    let (total, started) = (request.replications, Instant::now());
+    let (mut runs, mut meter) = (BTreeMap::new(), Meter::default());
+    let mut patience = Patience::new(patience);
+    while let Some(first) = (0..total).find(|index| !runs.contains_key(index)) {
+        let mut rest = request.clone();
+        rest.replications -= first;
+        if let Some(scenario) = &mut rest.scenario {
+            scenario.seed = scenario.seed.map(|seed| seed.wrapping_add(first.into()));
+        }
+        let call = async {
+            let mut stream = client.replicate(rest).await?;
+            patience.end_wait(Instant::now());
+            let mut ticks = tokio::time::interval(TICK);
+            while runs.len() < total as usize {
+                tokio::select! {
+                    message = stream.message() => {
+                        let run = message?.ok_or_else(|| Status::unavailable("the coordinator hung up"))?;
+                        if runs.insert(first + run.index, run).is_none() {
+                            patience.renew();
+                        }
+                    }
+                    _ = ticks.tick() => meter.count(runs.len(), total as usize, "replications"),
+                }
+            }
+            Ok::<_, Status>(())
+        };
+        if let Err(status) = call.await {
+            let is_news = !patience.is_waiting();
+            if !is_outage(&status) || patience.wait(Instant::now()).is_none() {
+                return Err(status.into());
+            }
+            if is_news {
+                meter.note(&format!("warning: {}; waiting for it", Error::from(status)));
+            }
+            tokio::time::sleep(TICK).await;
         }
     }
-    if runs.len() != total {
-        return Err(Error::Failed(
-            "the coordinator stopped before the replications ended".into(),
-        ));
-    }
-    runs.sort_by_key(|run| run.index);
-    Ok((runs, started.elapsed().as_secs_f64()))
+    Ok((
+        runs.into_values().collect(),
+        started.elapsed().as_secs_f64(),
+    ))
 }
 
 fn run_to_json(run: Replication) -> Value {
