@@ -7,7 +7,7 @@
 
 use std::fs::{self, File};
 use std::io;
-use std::os::unix::fs::MetadataExt;
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::thread;
 use std::time::Duration;
@@ -65,6 +65,13 @@ impl LockFile {
             }
         }
         Ok(false)
+    }
+
+    /// Whether the lock has been taken away, as NFS does from a host that is cut off for longer than
+    /// its lease. Only a write shows that, by failing with `EIO`. See "Lost locks" in fcntl(2).
+    pub fn is_lost(&self) -> bool {
+        let written = (self.file.write_all_at(b"\n", 0)).and_then(|()| self.file.sync_data());
+        written.is_err_and(|error| error.raw_os_error() == Some(libc::EIO))
     }
 
     /// Removes the file, which must be held exclusively, and then releases it.

@@ -91,9 +91,18 @@ impl Shared {
             // A request's body outlives its call, and would keep the connection open for ever.
             let wanted = Arc::downgrade(&self);
             let ours = beats().take_while(move |_| wanted.strong_count() > 0);
-            if let Ok(mut answer) = client.exchange(ours).await {
-                while let Ok(Some(_)) = answer.get_mut().message().await {
-                    *self.last_heard() = Instant::now();
+            let Ok(mut answer) = client.exchange(ours).await else {
+                continue;
+            };
+            loop {
+                tokio::select! {
+                    biased;
+                    beat = answer.get_mut().message() => match beat {
+                        Ok(Some(_)) => *self.last_heard() = Instant::now(),
+                        _ => break,
+                    },
+                    // A call on this connection is no reason to open another once it breaks.
+                    () = self.called.notified() => {}
                 }
             }
         }

@@ -80,6 +80,11 @@ impl Folder {
         self.latest = Some(file);
     }
 
+    /// If it has, the folder may belong to a run on another host.
+    fn has_lost_lock(&self) -> bool {
+        self.lock.as_ref().is_some_and(LockFile::is_lost)
+    }
+
     fn begin(&self) -> io::Result<Replacement> {
         let last = files_in(&self.path)?.first().and_then(|file| number(file));
         let next = last.map_or(1, |last| u64::from(last) + 1);
@@ -88,6 +93,11 @@ impl Folder {
 
     /// Adds the next file. After an error the earlier ones are all still there.
     pub fn add(&mut self, write: impl FnOnce(&File) -> io::Result<()>) -> io::Result<()> {
+        if self.has_lost_lock() {
+            return Err(io::Error::other(
+                "this run no longer holds its folder's lock",
+            ));
+        }
         let (earlier, next) = (files_in(&self.path)?, self.begin()?);
         let file = next.target().to_owned();
         write(next.file())?;
@@ -103,6 +113,9 @@ impl Folder {
 impl Drop for Folder {
     /// Removes what is of no more use, and a disposable folder too if nothing else is in it.
     fn drop(&mut self) {
+        if self.has_lost_lock() {
+            return;
+        }
         let is_useless = |file: &PathBuf| {
             let name = file.file_name().unwrap_or_default().to_string_lossy();
             let numbered = name.split_once(".checkpoint.");

@@ -101,7 +101,10 @@ fn assert_finishes(lab: &Lab, struck: &Struck, new: &str) {
         assert_eq!(notes.contains("resuming from"), could_resume, "{notes}");
     }
     assert!(lab.read("disk/out.csv") == new, "the records differ");
-    assert!(lab.files_in("disk/saved").is_empty());
+    // A run leaves its folder alone if the lock's file fails as that of a lost lock does.
+    let seemed_lost =
+        struck.succeeded() && lab.read("calls").contains("failed sync checkpoints.lock");
+    assert!(lab.files_in("disk/saved").is_empty() || seemed_lost);
     assert!(
         !lab.files_in("disk")
             .iter()

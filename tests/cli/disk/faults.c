@@ -7,7 +7,8 @@
 // As close(2) and fsync(2) allow, a failed sync or close loses what was appended since the last sync.
 //
 // DISK_NFS=1 makes the folder behave as flock(2) and nfs(5) describe NFS, with each process on a host
-// of its own. DISK_NFS=nolock gives no locks at all.
+// of its own. DISK_NFS=nolock gives no locks at all. While the file $DISK_ROOT/cut exists, the
+// process has lost its locks, and so cannot write to a lock file.
 //
 // Each call adds a line to the file $DISK_LOG.
 #define _GNU_SOURCE
@@ -68,6 +69,17 @@ static int fails(const char *call, const char *path, int error) {
     return strikes;
 }
 
+static int refuse(int error) {
+    errno = error;
+    return -1;
+}
+
+static int has_lost_locks(void) {
+    char path[PATH_MAX];
+    snprintf(path, sizeof path, "%s/cut", getenv("DISK_ROOT"));
+    return access(path, F_OK) == 0;
+}
+
 static int find(ino_t inode) {
     for (int at = 0; at < MOST_FILES; at++)
         if (dirty[at].inode == inode) return at;
@@ -97,6 +109,7 @@ ssize_t write(int fd, const void *bytes, size_t length) {
 
 ssize_t pwrite64(int fd, const void *bytes, size_t length, off64_t offset) {
     char path[PATH_MAX];
+    if (owns(fd, path) && strstr(path, ".lock") && has_lost_locks()) return refuse(EIO);
     if (owns(fd, path) && fails("write", path, ENOSPC)) return -1;
     return REAL(pwrite64)(fd, bytes, length, offset);
 }
@@ -125,11 +138,6 @@ int rename(const char *from, const char *to) {
         if (fails("rename", path, EIO)) return -1;
     }
     return REAL(rename)(from, to);
-}
-
-static int refuse(int error) {
-    errno = error;
-    return -1;
 }
 
 int flock(int fd, int operation) {

@@ -2,7 +2,7 @@
 
 use std::process::{Command, Output};
 
-use super::{OUTPUTS, PLAN, RUN, on_disk, records, stopped_midway, sweeps};
+use super::{OUTPUTS, PLAN, RUN, has_checkpoint, on_disk, records, stopped_midway, sweeps};
 use crate::lab::{Lab, Process, signal};
 
 fn on_nfs(lab: &Lab, mount: &str, line: &str) -> Command {
@@ -100,4 +100,14 @@ fn another_host_cannot_take_over_a_run_that_is_still_going() {
         assert!(lab.read("disk/out.csv") == expected, "the records differ");
         assert_eq!(lab.files_in("disk"), ["out.csv"]);
     }
+}
+
+#[test]
+fn a_host_that_has_lost_its_lock_leaves_the_folder_to_its_new_holder() {
+    let lab = Lab::new();
+    let mut run = stopped_midway(&lab, |line| on_nfs(&lab, "1", line));
+    lab.write("disk/cut", "");
+    signal("CONT", run.0.id());
+    run.0.wait().unwrap();
+    assert!(has_checkpoint(&lab) && lab.path("disk/saved/checkpoints.lock").exists());
 }
