@@ -17,6 +17,7 @@ mod interval;
 mod logging;
 mod output;
 mod progress;
+mod remarks;
 mod session;
 #[cfg(feature = "cluster")]
 mod signals;
@@ -30,6 +31,7 @@ use std::time::Duration;
 use clap::builder::FalseyValueParser;
 use clap::{FromArgMatches, Parser};
 use warpwise_client::{Client, Error};
+use warpwise_input::listener;
 use warpwise_kernel::{Catalog, host};
 
 use commands::Command;
@@ -116,6 +118,7 @@ pub fn main(catalog: Catalog) -> ExitCode {
     let credentials = cli.credentials.filter(|path| !path.is_empty());
     client.credentials = credentials.map(Into::into);
     (client.data, client.no_corpus, client.worker_processes) = (cli.data, cli.no_corpus, true);
+    client.note = remarks::note_once;
     let session = Session {
         client,
         json: cli.json,
@@ -123,7 +126,7 @@ pub fn main(catalog: Catalog) -> ExitCode {
         logging: cli.logging,
         handler_timeout: cli.handler_timeout,
     };
-    let result = cli.command.run(&session);
+    let result = listener::with(remarks::on_stderr(), || cli.command.run(&session));
     let status = result.as_ref().map_or_else(exit_status, |()| 0);
     match result {
         Ok(()) | Err(Error::ReaderGone) => {}

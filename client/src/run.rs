@@ -178,6 +178,9 @@ impl Client {
             catalog = catalog.with_handler_timeout((!limit.is_zero()).then_some(limit));
         }
         let simulation = catalog.load(&job.scenario)?;
+        for warning in simulation.warnings() {
+            (self.note)(&format!("warning: {warning}"));
+        }
         let fixed = job.options.configuration(&simulation)?;
         let is_alone = (fixed.as_ref()).is_some_and(|fixed| fixed.layout.workers == 1);
         if is_alone && !job.options.link_delay.is_zero() {

@@ -9,6 +9,7 @@ mod destination;
 mod disk;
 pub mod document;
 pub mod durable;
+pub mod listener;
 pub mod lock;
 mod number;
 pub mod print;

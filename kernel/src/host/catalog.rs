@@ -1,15 +1,16 @@
 //! The models that one binary knows, by name.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use serde::Serialize;
-use warpwise_input::InputError;
+use warpwise_input::{InputError, listener};
 
 use super::{
     ModelFactory, factory::Factory, fingerprint::fingerprint, simulation::Simulation,
     watchdog::guarded,
 };
 use crate::{
+    heartbeat::Heartbeat,
     model::{Parameter, ParameterKind, Params},
     scenario::Scenario,
 };
@@ -115,7 +116,16 @@ impl Catalog {
     pub fn load(&self, scenario: &Scenario) -> Result<Simulation, InputError> {
         let build = || {
             let (factory, scenario) = (self.find(&scenario.model)?, scenario.clone());
-            let built = guarded(self.limit(), move || Simulation::build(factory, &scenario));
+            let caller = listener::current();
+            let built = guarded(self.limit(), move || {
+                // A model that is making its way through a large file has not hung.
+                let heartbeat = Heartbeat::current();
+                let listener = move |remark: listener::Remark<'_>| {
+                    heartbeat.beat();
+                    caller(remark);
+                };
+                listener::with(Arc::new(listener), || Simulation::build(factory, &scenario))
+            });
             built.map_err(|fault| {
                 let (name, what) = (factory.name, fault.what);
                 InputError::new(format!("while being built, model `{name}` {what}"))

@@ -2,7 +2,7 @@
 
 use std::{fmt, io::Write, sync::Arc, time::Duration};
 
-use warpwise_input::InputError;
+use warpwise_input::{InputError, listener};
 
 use super::{
     Checkpoint, Frame, NodeGroup, Part, Peers, RecordBatch, factory::Factory, watchdog::guarded,
@@ -31,6 +31,7 @@ use crate::{
 pub struct Simulation {
     factory: Factory,
     parameters: Arc<[Parameter]>,
+    warnings: Arc<[String]>,
     model: Arc<dyn AnyModel>,
     rules: Rules,
     scenario: Arc<Scenario>,
@@ -49,11 +50,15 @@ impl Simulation {
     pub(super) fn build(factory: Factory, scenario: &Scenario) -> Result<Self, InputError> {
         let build = || {
             let mut params = Params::new(scenario);
-            let model = params.build(factory.build)?.0;
+            let (model, warnings) = listener::collect(|| params.build(factory.build));
+            // They may explain an error, so they are passed on before it.
+            warnings.iter().for_each(listener::warn);
+            let model = model?.0;
             records::check(model.record_fields())?;
             Ok(Self {
                 factory,
                 parameters: params.finish()?.into(),
+                warnings: warnings.into(),
                 rules: Rules::new(&*model, scenario)?,
                 model,
                 scenario: Arc::new(scenario.clone()),
@@ -138,6 +143,11 @@ impl Simulation {
     /// The model's parameters.
     pub fn parameters(&self) -> &[Parameter] {
         &self.parameters
+    }
+
+    /// What the model and the readers of its files [warned of](Params::warn) while it was built.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     /// How many objects there are.

@@ -2,6 +2,7 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet},
+    fmt::Display,
     ops::{Bound, RangeBounds},
     path::Path,
 };
@@ -10,7 +11,7 @@ use serde::Serialize;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::number::{Number, in_words, number_in};
-use warpwise_input::{InputError, InputFile, beside};
+use warpwise_input::{InputError, InputFile, beside, listener};
 
 use crate::{random::Rng, scenario::Scenario};
 
@@ -142,7 +143,10 @@ impl<'a> Params<'a> {
             self.claimed.insert(key);
         }
         let mut params = Params::new(&own);
-        let built = build(&mut params);
+        let (built, warnings) = listener::collect(|| build(&mut params));
+        for warning in warnings {
+            self.warn(format_args!("component `{name}`: {warning}"));
+        }
         if self.offered.len() < 10_000 {
             self.offered.extend(
                 params
@@ -278,6 +282,12 @@ impl<'a> Params<'a> {
     /// Whether the scenario gives `name` a value of its own.
     pub fn is_set(&self, name: &str) -> bool {
         self.scenario.settings.contains_key(name) || self.scenario.files.contains_key(name)
+    }
+
+    /// Tells the user of input that the model takes, but perhaps not as it was meant. The
+    /// [table readers](warpwise_input::Table) give their own warnings in the same way.
+    pub fn warn(&mut self, message: impl Display) {
+        listener::warn(message);
     }
 
     /// A random stream for building the model, apart from every object's. It starts afresh at
