@@ -127,6 +127,22 @@ fn pages_show_what_the_cluster_did_with_every_name_as_text() {
 }
 
 #[test]
+fn the_share_of_events_committed_is_called_that_and_not_efficiency() {
+    let mut lab = Lab::new();
+    let daemon = start(&lab, "c.log", COORDINATOR);
+    let flag = format!("--coordinator {}", daemon.grpc);
+    lab.start(&format!("worker {flag} --threads 2"));
+    lab.json(&format!("run phold --end 5 --threads 2 {flag}"));
+    // A run has it among its facts and on a chart, and the list adds a column.
+    for (path, places) in [("/runs/1", 2), ("/runs", 3)] {
+        let shown = page(&daemon, path);
+        let named = shown.matches("Share of events committed").count();
+        assert!(named >= places, "{shown}");
+        assert!(!shown.to_lowercase().contains("efficiency"), "{shown}");
+    }
+}
+
+#[test]
 fn another_site_can_link_to_a_page_and_do_nothing_else() {
     let lab = Lab::new();
     let daemon = start(&lab, "c.log", COORDINATOR);

@@ -112,7 +112,7 @@ pub(crate) fn regret(network: &NetworkReport) -> Bars {
     }
 }
 
-/// GVT, event rate, efficiency and rollbacks against wall time.
+/// GVT, event rate, the share of events committed and rollbacks against wall time.
 pub(crate) fn progress(run: &RunHistory) -> [Lines; 4] {
     let mut samples: Vec<&Progress> = run.samples.iter().chain(&run.latest).collect();
     samples.dedup_by(|a, b| a.elapsed_s <= b.elapsed_s);
@@ -139,18 +139,25 @@ pub(crate) fn progress(run: &RunHistory) -> [Lines; 4] {
         };
         samples.iter().enumerate().map(rate).collect()
     };
-    let (gvt, shares) = (levels(|at| at.gvt), levels(|at| 100.0 * efficiency(at)));
+    let (gvt, shares) = (
+        levels(|at| at.gvt),
+        levels(|at| 100.0 * committed_share(at)),
+    );
     let (kept, undone) = (rates(|at| at.committed), rates(|at| at.rolled_back));
     [
         chart("Global virtual time", "GVT (simulated s)", gvt),
         chart("Event rate", "events kept per second", kept),
-        chart("Efficiency", "events kept, of those run (%)", shares),
+        chart(COMMITTED_SHARE, "events kept, of those run (%)", shares),
         chart("Rollbacks", "events undone per second", undone),
     ]
 }
 
+/// The literature calls this efficiency, which reads as a measure of speed. A run that mostly waits
+/// undoes nothing, and may still be far slower than `seq`.
+pub(crate) const COMMITTED_SHARE: &str = "Share of events committed";
+
 /// The share of the events run so far that were not undone.
-pub(crate) fn efficiency(progress: &Progress) -> f64 {
+pub(crate) fn committed_share(progress: &Progress) -> f64 {
     progress.committed as f64 / (progress.committed + progress.rolled_back) as f64
 }
 

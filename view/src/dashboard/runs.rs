@@ -8,7 +8,8 @@ use warpwise_proto::v1::{RunHistory, RunState};
 use super::Dashboard;
 use super::page::{Answer, Page};
 use crate::html::{badge, facts, figure, problem, table};
-use crate::{plots, words};
+use crate::plots::{self, COMMITTED_SHARE};
+use crate::words;
 
 /// The list, under the charts of the run that is of most interest.
 pub(super) async fn list(State(dashboard): State<Dashboard>) -> Answer {
@@ -25,7 +26,7 @@ pub(super) async fn list(State(dashboard): State<Dashboard>) -> Answer {
         } @else {
             @if let Some(run) = &foremost { (detail(run)) }
             h2 { "The latest runs and trials" }
-            (table(&["Run", "State", "Scenario", "Configuration", "Wall time", "Events", "Efficiency"], runs.iter().map(row)))
+            (table(&["Run", "State", "Scenario", "Configuration", "Wall time", "Events", COMMITTED_SHARE], runs.iter().map(row)))
         }
     };
     Ok(Page::new("Runs", content).live(true))
@@ -41,8 +42,8 @@ fn name(run: &RunHistory) -> String {
     format!("{} {}", if run.trial { "Trial" } else { "Run" }, run.id)
 }
 
-fn efficiency(run: &RunHistory) -> String {
-    let share = run.latest.as_ref().map(plots::efficiency);
+fn committed_share(run: &RunHistory) -> String {
+    let share = run.latest.as_ref().map(plots::committed_share);
     words::or_dash(share.filter(|share| share.is_finite()).map(words::percent))
 }
 
@@ -55,7 +56,7 @@ fn row(run: &RunHistory) -> Markup {
         td { (words::configuration(run.configuration)) }
         td { (words::seconds(latest.elapsed_s)) }
         td { (words::abbreviated(latest.committed as f64)) }
-        td { (efficiency(run)) }
+        td { (committed_share(run)) }
     }
 }
 
@@ -68,7 +69,7 @@ fn detail(run: &RunHistory) -> Markup {
             ("GVT", format!("{} of {} s", words::four_digits(latest.gvt), words::four_digits(run.end))),
             ("Wall time", words::seconds(latest.elapsed_s)),
             ("Events kept", words::abbreviated(latest.committed as f64)),
-            ("Efficiency", efficiency(run)),
+            (COMMITTED_SHARE, committed_share(run)),
             ("Started", words::timestamp(run.started_unix_s)),
         ]))
         @if !run.digest.is_empty() { p.note { "Digest " code { (run.digest) } } }
