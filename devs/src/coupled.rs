@@ -113,6 +113,13 @@ impl Coupled {
         self.link_or_note(ends);
     }
 
+    /// A coupling from this model's port `input` straight to its port `output`. Messages pass
+    /// through in no time, as if their sender were coupled to whatever `output` is.
+    pub fn couple_through<T: Data>(&mut self, input: &In<T>, output: &Out<T>) {
+        let ends = (self.own(input.port()), self.own(output.port()));
+        self.link_or_note(ends);
+    }
+
     /// Under classic DEVS, which of several imminent components goes first: those in `order`, then
     /// the rest as they were added. A bag of inputs is in this order of senders too.
     pub fn select(&mut self, order: impl IntoIterator<Item = Child>) {
@@ -145,7 +152,7 @@ impl Coupled {
 
     fn carries(&self, end: End, wanted: &Port) -> Result<(), InputError> {
         let found = self.port(end).carries;
-        if found.id == wanted.carries.id {
+        if found.fits(wanted.carries) {
             return Ok(());
         }
         Err(InputError::new(format!(
@@ -179,7 +186,7 @@ impl Coupled {
         }
     }
 
-    /// This model's own port, which is added if it is new.
+    /// This model's own port, which is added if it is new, and gets its type if it had none.
     pub(crate) fn own(&mut self, port: Port) -> Result<End, InputError> {
         let known = self
             .ports
@@ -190,6 +197,7 @@ impl Coupled {
             port: known.unwrap_or(self.ports.len()) as u32,
         };
         match known {
+            Some(index) if self.ports[index].carries.is_unknown() => self.ports[index] = port,
             Some(_) => self.carries(end, &port)?,
             None => self.ports.push(port),
         }
@@ -197,7 +205,7 @@ impl Coupled {
     }
 
     pub(crate) fn link(&mut self, from: End, to: End) -> Result<(), InputError> {
-        if from.child == to.child {
+        if from.child.is_some() && from.child == to.child {
             return Err(InputError::new(format!(
                 "`{} -> {}` couples a component to itself, which DEVS forbids; put another between",
                 self.end_name(from),

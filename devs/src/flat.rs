@@ -144,11 +144,20 @@ impl Flat {
             self.couplings[range].iter().rev().map(|&(_, to)| to)
         };
 
+        if let Some(port) = port_on_cycle(self.owners.len(), onward) {
+            return Err(InputError::new(format!(
+                "the couplings lead from `{}` back to it through no atomic model, so a message \
+                 would go round for ever; put one between",
+                self.port_path(port)
+            )));
+        }
+
+        let mut top_ports = self.parts[0].ports.to_vec();
         let (mut routes, mut first_route) = (Vec::new(), vec![0]);
         let (mut pending, mut hops) = (Vec::new(), 0);
         for source in 0..self.owners.len() as u32 {
-            let (part, port) = self.port(source);
-            if part.atomic.is_some() && port.direction == Direction::Output {
+            let (sender, sent) = self.port(source);
+            if sender.atomic.is_some() && sent.direction == Direction::Output {
                 pending.extend(onward(source));
             }
             while let Some(reached) = pending.pop() {
@@ -159,7 +168,17 @@ impl Flat {
                          models; make the model smaller"
                     )));
                 }
-                let (part, port) = self.port(reached);
+                let (part, mut port) = self.port(reached);
+                // The top model's ports have the first numbers. Records need to know their types.
+                if let Some(own) = top_ports.get_mut(reached as usize) {
+                    if own.carries.is_unknown() {
+                        own.carries = sent.carries;
+                    }
+                    port = own;
+                }
+                if !port.carries.fits(sent.carries) || part.atomic == sender.atomic {
+                    return Err(self.bad_route(source, reached, port));
+                }
                 let outside = (self.owners[reached as usize] == 0).then_some(Route::OUTSIDE);
                 match part.atomic.or(outside) {
                     Some(atomic) => routes.push(Route {
@@ -172,7 +191,36 @@ impl Flat {
             first_route.push(routes.len() as u32);
         }
         (self.routes, self.first_route) = (routes, first_route);
+        self.parts[0].ports = top_ports.into();
         Ok(())
+    }
+
+    /// Each coupling is sound by itself, so only a route that passes through a coupled model can end
+    /// at its own sender or at a port of another type. `port` is the one numbered `reached`.
+    fn bad_route(&self, source: u32, reached: u32, port: &Port) -> InputError {
+        let (from, to) = (self.port_path(source), self.port_path(reached));
+        InputError::new(
+            if self.owners[source as usize] == self.owners[reached as usize] {
+                format!(
+                    "the couplings from `{from}` lead to `{to}`, and so couple a component to \
+                     itself, which DEVS forbids; put an atomic model between"
+                )
+            } else {
+                format!(
+                    "`{to}` carries {}, but the couplings lead to it from `{from}`, which carries {}",
+                    port.carries.name,
+                    self.port(source).1.carries.name
+                )
+            },
+        )
+    }
+
+    fn port_path(&self, number: u32) -> String {
+        let name = &self.port(number).1.name;
+        match self.owners[number as usize] {
+            0 => name.to_string(),
+            owner => format!("{}.{name}", self.path(owner)),
+        }
     }
 
     pub fn port(&self, number: u32) -> (&Part, &Port) {
@@ -203,4 +251,35 @@ impl Flat {
     pub fn path_of(&self, atomic: u32) -> impl fmt::Display + '_ {
         self.path(self.leaves[atomic as usize].part)
     }
+}
+
+/// A port from which the couplings lead back to itself, found by a depth-first search.
+fn port_on_cycle<I: Iterator<Item = u32>>(ports: usize, onward: impl Fn(u32) -> I) -> Option<u32> {
+    #[derive(Clone, Copy, PartialEq)]
+    enum Mark {
+        Unseen,
+        OnPath,
+        Done,
+    }
+    let (mut marks, mut path) = (vec![Mark::Unseen; ports], Vec::new());
+    for start in 0..ports as u32 {
+        if marks[start as usize] == Mark::Unseen {
+            marks[start as usize] = Mark::OnPath;
+            path.push((start, onward(start)));
+        }
+        while let Some((port, rest)) = path.last_mut() {
+            match rest.find(|&next| marks[next as usize] != Mark::Done) {
+                Some(next) if marks[next as usize] == Mark::OnPath => return Some(next),
+                Some(next) => {
+                    marks[next as usize] = Mark::OnPath;
+                    path.push((next, onward(next)));
+                }
+                None => {
+                    marks[*port as usize] = Mark::Done;
+                    path.pop();
+                }
+            }
+        }
+    }
+    None
 }

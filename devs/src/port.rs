@@ -45,6 +45,21 @@ pub(crate) struct MessageType {
     pub to_json: fn(Content) -> Option<Json>,
 }
 
+impl MessageType {
+    /// Whether a coupling may join ports of these two types.
+    pub fn fits(self, other: Self) -> bool {
+        self.id == other.id || self.is_unknown() || other.is_unknown()
+    }
+
+    pub fn is_unknown(self) -> bool {
+        self.id == TypeId::of::<Unknown>()
+    }
+}
+
+/// The type of a port that a structure file couples to no typed port, as when a coupled model only
+/// passes messages through. Flattening checks what reaches it.
+struct Unknown;
+
 /// A port with its type erased, as [`Atomic::ports`](crate::Atomic::ports) lists it.
 #[derive(Clone, Debug)]
 pub struct Port {
@@ -66,6 +81,20 @@ impl Port {
             key,
             direction,
             carries,
+        }
+    }
+
+    /// A port that may carry any type.
+    pub(crate) fn untyped(name: &str, direction: Direction) -> Self {
+        Self {
+            name: name.to_owned().into(),
+            key: direction.key(name),
+            direction,
+            carries: MessageType {
+                id: TypeId::of::<Unknown>(),
+                name: "any type",
+                to_json: |_| None,
+            },
         }
     }
 

@@ -30,6 +30,22 @@ fn input_at_a_deadline_is_internal_then_external_with_no_time_elapsed() {
 }
 
 #[test]
+fn a_message_that_passes_through_a_coupled_model_arrives_as_over_one_coupling() {
+    let log = log!({
+        let mut wire = Coupled::new();
+        wire.couple_through(&IN, &OUT);
+        let mut top = Coupled::new();
+        let a = top.add("a", Actor::due(&[2.0]).saying(7));
+        let wire = top.add("wire", wire);
+        let b = top.add("b", Actor::due(&[2.0]).confluent());
+        top.couple(a, &OUT, wire, &IN);
+        top.couple(wire, &OUT, b, &IN);
+        System::new(top)
+    });
+    assert_eq!(log, ["a: 2 int", "b: 2 con [7]"]);
+}
+
+#[test]
 fn a_model_may_have_a_confluent_transition_of_its_own() {
     let log = log!(System::new(collision(Actor::due(&[2.0]).confluent())));
     assert_eq!(log, ["a: 2 int", "b: 2 con [7]"]);

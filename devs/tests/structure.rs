@@ -121,6 +121,84 @@ fn a_coarse_tick_does_not_bias_an_integrator() {
     }
 }
 
+const WIRES: &str = r#"
+end = 2.5
+components.source.type = "generator"
+components.cpu = { type = "processor", service = 0.25 }
+components.x.type = "integrator"
+components.a.type = "wire"
+components.b.type = "cable"
+components.t.type = "tap"
+
+[coupled.wire]
+couplings = ["in -> out"]
+
+[coupled.cable]
+couplings = ["in -> core.in", "core.out -> out"]
+components.core.type = "wire"
+
+[coupled.tap]
+couplings = ["job -> job", "job -> slow.job", "slow.done -> job"]
+components.slow = { type = "processor", service = 0.75 }
+"#;
+
+fn wired(couplings: &[&str]) -> Scenario {
+    scenario(&format!("couplings = {couplings:?}\n{WIRES}"))
+}
+
+#[test]
+fn a_coupling_from_an_input_straight_to_an_output_passes_messages_through() {
+    let records = |couplings: &[&str]| run(&wired(couplings)).1;
+    assert_eq!(
+        records(&["source.job -> a.in", "a.out -> b.in", "b.out -> seen"]),
+        [(0.0, 0.0), (1.0, 1.0), (2.0, 2.0)]
+    );
+    assert_eq!(
+        records(&["source.job -> b.in", "b.out -> cpu.job", "cpu.done -> seen"]),
+        [(0.25, 0.0), (1.25, 1.0), (2.25, 2.0)]
+    );
+    assert_eq!(
+        records(&["source.job -> t.job", "t.job -> seen"]),
+        [(0.0, 0.0), (0.75, 0.0), (1.0, 1.0), (1.75, 1.0), (2.0, 2.0)]
+    );
+}
+
+#[test]
+fn a_mistake_is_refused_although_a_coupled_model_passes_it_through() {
+    for (couplings, expected) in [
+        (
+            &["source.job -> a.in", "a.out -> x.in"][..],
+            "`x.in` carries f64, but the couplings lead to it from `source.job`, which carries u64",
+        ),
+        (
+            &["source.job -> a.in", "x.out -> a.in", "a.out -> seen"],
+            "`seen` carries u64, but the couplings lead to it from `x.out`",
+        ),
+        (
+            &["cpu.done -> b.in", "b.out -> cpu.job"],
+            "from `cpu.done` lead to `cpu.job`, and so couple a component to itself",
+        ),
+        (
+            &["source.job -> a.in", "a.out -> b.in", "b.out -> a.in"],
+            "from `a.in` back to it through no atomic model",
+        ),
+        (&["in -> out"], "nothing can send to `in`"),
+        (&["source -> cpu"], "write a coupling as"),
+    ] {
+        let message = load(&wired(couplings)).unwrap_err().to_string();
+        assert!(message.contains(expected), "{message}");
+    }
+}
+
+#[test]
+fn a_coupling_that_passes_through_is_drawn_once() {
+    let simulation = load(&wired(&["source.job -> a.in", "a.out -> seen"])).unwrap();
+    // Those two, one in `a`, and three each in `b` and `t`.
+    for (form, wire) in [(Drawing::Svg, "<polyline"), (Drawing::Dot, " -> ")] {
+        assert_eq!(simulation.draw(form).unwrap().matches(wire).count(), 9);
+    }
+}
+
 #[test]
 fn an_observation_may_outlast_the_clock() {
     let (outcome, _) = run(&scenario(GPT).set("frame.watch.observe", 1e12));

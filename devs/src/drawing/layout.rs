@@ -92,10 +92,12 @@ impl<'a> Inside<'a> {
     fn new(flat: &'a Flat, index: usize, children: &[usize]) -> Self {
         let owner = |port: u32| flat.owners[port as usize] as usize;
         let is_here = |port| owner(port) == index || children.contains(&owner(port));
+        // A coupling from a child's input to its own output is drawn inside that child.
+        let is_inner = |from, to| owner(from) == owner(to) && owner(from) != index;
         let here: Vec<_> = flat
             .couplings
             .iter()
-            .filter(|&&(from, to)| is_here(from) && is_here(to))
+            .filter(|&&(from, to)| is_here(from) && is_here(to) && !is_inner(from, to))
             .collect();
 
         // Couplings against the order in which the components were added count as feedback.
@@ -164,7 +166,7 @@ impl<'a> Inside<'a> {
             bottom = bottom.max(y);
         }
         match self.columns.len() {
-            0 => (left, 0),
+            0 if self.couplings.is_empty() => (left, 0),
             last => (x + self.gap(last), bottom + TRACK * self.lanes.len() as i32),
         }
     }

@@ -11,7 +11,7 @@ use warpwise_kernel::{InputError, InputFile, Params};
 
 use super::Library;
 use crate::port::Direction;
-use crate::{Child, Component, Coupled, Formalism, System};
+use crate::{Child, Component, Coupled, Formalism, Port, System};
 
 /// Types that hold each other many times over can describe more than any machine holds.
 const MOST_COMPONENTS: usize = 1_000_000;
@@ -26,6 +26,18 @@ struct Design<'d> {
 }
 
 impl<'d> Design<'d> {
+    /// A type that only passes messages through has couplings and no components.
+    fn of_type(section: Section<'d>) -> Result<Self, InputError> {
+        if section.get("components").is_some() || section.get("couplings").is_none() {
+            return Self::new(section);
+        }
+        Ok(Self {
+            components: Vec::new(),
+            section,
+            is_open: Cell::new(false),
+        })
+    }
+
     fn new(section: Section<'d>) -> Result<Self, InputError> {
         let example = "a table such as `[components.source]` with a `type`";
         let listed = section.require("components", example)?.section()?;
@@ -88,13 +100,17 @@ fn couple(
         let find = |(name, port): (&str, &str)| coupled.find(child(name)?, direction, port.trim());
         spelled.split_once('.').map(find).transpose()
     };
-    let mut ends = (end(from, Direction::Output)?, end(to, Direction::Input)?);
-    match ends {
-        (None, Some(inner)) => ends.0 = Some(coupled.own(coupled.port(inner).renamed(from))?),
-        (Some(inner), None) => ends.1 = Some(coupled.own(coupled.port(inner).renamed(to))?),
-        _ => {}
-    }
-    let (from, to) = ends.0.zip(ends.1).ok_or_else(malformed)?;
+    let (from, to) = match (end(from, Direction::Output)?, end(to, Direction::Input)?) {
+        (Some(from), Some(to)) => (from, to),
+        (None, Some(to)) => (coupled.own(coupled.port(to).renamed(from))?, to),
+        (Some(from), None) => (from, coupled.own(coupled.port(from).renamed(to))?),
+        // These are two components whose ports were forgotten.
+        (None, None) if child(from).is_ok() && child(to).is_ok() => return Err(malformed()),
+        (None, None) => (
+            coupled.own(Port::untyped(from, Direction::Input))?,
+            coupled.own(Port::untyped(to, Direction::Output))?,
+        ),
+    };
     coupled.link(from, to)
 }
 
@@ -119,7 +135,7 @@ pub(super) fn read(
             let section = entry
                 .section()?
                 .allow(&["components", "couplings", "select"])?;
-            designs.insert(entry.key.to_owned(), Design::new(section)?);
+            designs.insert(entry.key.to_owned(), Design::of_type(section)?);
         }
     }
     let top = Design::new(top)?;
