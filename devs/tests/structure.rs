@@ -121,6 +121,64 @@ fn a_coarse_tick_does_not_bias_an_integrator() {
     }
 }
 
+fn warnings(tick: f64, component: &str) -> Vec<String> {
+    let text = format!("tick = {tick}\nend = 300\ncomponents.c = {{ {component} }}");
+    load(&scenario(&text)).unwrap().warnings().to_vec()
+}
+
+#[test]
+fn a_time_that_the_tick_rounds_noticeably_is_named_with_the_tick() {
+    for (kind, parameter, value, given, rounded) in [
+        ("generator", "period", "1.5", 1.5, 2),
+        ("processor", "service", "0.4", 0.4, 0),
+        ("transducer", "observe", "99.7", 99.7, 100),
+        ("sampler", "period", "2.25", 2.25, 2),
+        (
+            "schedule",
+            "times",
+            "[1000, 1000.3, 1000.4], levels = [1, 2, 3]",
+            0.3,
+            0,
+        ),
+    ] {
+        let expected = format!(
+            "component `c`: parameter `{parameter}` gives a delay of {given} s, which the tick of \
+             1 s rounds to {rounded} s; give a whole number of ticks, or use a shorter tick"
+        );
+        let component = format!("type = '{kind}', {parameter} = {value}");
+        assert_eq!(warnings(1.0, &component), [expected]);
+    }
+}
+
+#[test]
+fn whole_ticks_and_slight_rounding_get_no_warning() {
+    for (tick, period) in [(1.0, 2.0), (0.1, 0.3), (1e-9, 1.0 / 3.0), (1.0, 10_000.4)] {
+        let component = format!("type = 'generator', period = {period}");
+        assert_eq!(warnings(tick, &component), [""; 0]);
+    }
+}
+
+/// With a mean of one tick, the rounded draws have the mean e^(1/2) / (e - 1).
+#[test]
+fn an_exponential_time_gets_a_warning_only_if_rounding_moves_its_mean() {
+    let random = "type = 'generator', distribution = 'exponential'";
+    let short = warnings(1.0, &format!("{random}, period = 1"));
+    let expected = "`period` gives a mean delay of 1 s, which the tick of 1 s rounds to 0.9595 s";
+    assert!(short[0].contains(expected), "{short:?}");
+    assert_eq!(warnings(1.0, &format!("{random}, period = 20.5")), [""; 0]);
+}
+
+#[test]
+fn a_setting_and_the_end_are_checked_against_the_tick_too() {
+    let text = "tick = 1\ncomponents.a.type = 't'\ncoupled.t.components.b.type = 'generator'";
+    let simulation = load(&scenario(text).set("a.b.period", 1.5).end(10.4)).unwrap();
+    let [period, end] = simulation.warnings() else {
+        panic!("{:?}", simulation.warnings());
+    };
+    assert!(period.starts_with("component `a.b`: parameter `period`"));
+    assert!(end.starts_with("`end` is 10.4 s, which the tick of 1 s rounds to 10 s"));
+}
+
 const WIRES: &str = r#"
 end = 2.5
 components.source.type = "generator"

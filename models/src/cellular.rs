@@ -216,7 +216,7 @@ impl Model for Cellular {
                  the limit of {MOST_CHANNELS} channels"
             )));
         }
-        Ok(Self {
+        let model = Self {
             columns,
             rows,
             channels,
@@ -245,7 +245,9 @@ impl Model for Cellular {
                 0.0..=60.0,
                 "Time that a hand-off takes, which is the lookahead",
             )?,
-        })
+        };
+        p.check_delay("handoff_s", model.handoff_s);
+        Ok(model)
     }
 
     fn lookahead(&self) -> f64 {

@@ -21,10 +21,14 @@ impl Span {
         help: &'static str,
     ) -> Result<Self, InputError> {
         let spreads = [("fixed", false), ("exponential", true)];
-        Ok(Self {
-            mean: params.number(name, 1.0, 0.0.., help)?,
-            exponential: params.choice("distribution", &spreads, "How that time varies")?,
-        })
+        let mean = params.number(name, 1.0, 0.0.., help)?;
+        let exponential = params.choice("distribution", &spreads, "How that time varies")?;
+        if exponential {
+            params.check_mean_delay(name, mean);
+        } else {
+            params.check_delay(name, mean);
+        }
+        Ok(Self { mean, exponential })
     }
 
     fn draw(&self, now: &mut Now<'_>) -> f64 {
@@ -178,6 +182,7 @@ impl Transducer {
 
     pub fn build(params: &mut Params<'_>) -> Result<Component, InputError> {
         let observe = params.positive("observe", 100.0, "Seconds of observation")?;
+        params.check_delay("observe", observe);
         Ok(Self { observe }.into())
     }
 }

@@ -214,6 +214,11 @@ impl Schedule {
                 "`times` must rise, and have one number for each of `levels`",
             ));
         }
+        let mut last = 0.0;
+        for &time in &times {
+            params.check_delay("times", time - last);
+            last = time;
+        }
         Ok(Self { times, levels }.into())
     }
 }
@@ -333,6 +338,7 @@ pub(super) struct Sampler {
 impl Sampler {
     pub fn build(params: &mut Params<'_>) -> Result<Component, InputError> {
         let period = params.positive("period", 1.0, "Seconds between samples")?;
+        params.check_delay("period", period);
         Ok(Self { period }.into())
     }
 }

@@ -1,11 +1,13 @@
 //! A model built for one scenario, with its type erased.
 
-use std::{fmt, io::Write, sync::Arc, time::Duration};
+use std::{collections::BTreeMap, fmt, io::Write, mem, sync::Arc, time::Duration};
 
 use warpwise_input::{InputError, listener};
 
 use super::{
-    Checkpoint, Frame, NodeGroup, Part, Peers, RecordBatch, factory::Factory, watchdog::guarded,
+    Checkpoint, Frame, NodeGroup, Part, Peers, RecordBatch,
+    factory::{BuiltModel, Factory},
+    watchdog::guarded,
 };
 use crate::{
     audit::{Audit, audit},
@@ -31,6 +33,7 @@ use crate::{
 pub struct Simulation {
     factory: Factory,
     parameters: Arc<[Parameter]>,
+    canonical_settings: Arc<BTreeMap<String, String>>,
     warnings: Arc<[String]>,
     model: Arc<dyn AnyModel>,
     rules: Rules,
@@ -50,13 +53,20 @@ impl Simulation {
     pub(super) fn build(factory: Factory, scenario: &Scenario) -> Result<Self, InputError> {
         let build = || {
             let mut params = Params::new(scenario);
-            let (model, warnings) = listener::collect(|| params.build(factory.build));
+            let (model, warnings) = listener::collect(|| {
+                params.build(factory.build).inspect(|BuiltModel(model)| {
+                    let (_, tick, lookahead) = model.dimensions();
+                    let end = scenario.end.unwrap_or_else(|| model.default_end());
+                    params.delays.warn(tick, lookahead, end);
+                })
+            });
             // They may explain an error, so they are passed on before it.
             warnings.iter().for_each(listener::warn);
             let model = model?.0;
             records::check(model.record_fields())?;
             Ok(Self {
                 factory,
+                canonical_settings: mem::take(&mut params.canonical).into(),
                 parameters: params.finish()?.into(),
                 warnings: warnings.into(),
                 rules: Rules::new(&*model, scenario)?,
@@ -148,6 +158,12 @@ impl Simulation {
     /// What the model and the readers of its files [warned of](Params::warn) while it was built.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
+    }
+
+    /// The scenario's settings, spelled so that equal values are equal text.
+    #[doc(hidden)]
+    pub fn canonical_settings(&self) -> &BTreeMap<String, String> {
+        &self.canonical_settings
     }
 
     /// How many objects there are.

@@ -1,11 +1,13 @@
 //! What a model's author writes against.
 
+mod canonical;
 mod context;
 mod exact;
 pub(crate) mod kinds;
 mod number;
 mod params;
 mod publish;
+mod rounding;
 mod summary;
 mod tally;
 mod timer;

@@ -3,6 +3,7 @@
 use std::{
     collections::{BTreeMap, BTreeSet},
     fmt::Display,
+    mem,
     ops::{Bound, RangeBounds},
     path::Path,
 };
@@ -10,7 +11,11 @@ use std::{
 use serde::Serialize;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::number::{Number, in_words, number_in};
+use super::{
+    canonical,
+    number::{Number, in_words, number_in},
+    rounding::{Delays, Spread},
+};
 use warpwise_input::{InputError, InputFile, beside, listener};
 
 use crate::{random::Rng, scenario::Scenario};
@@ -69,6 +74,9 @@ pub struct Params<'a> {
     claimed: BTreeSet<&'a str>,
     /// The keys that the first components offer, to suggest for a mistyped one.
     offered: Vec<String>,
+    /// The scenario's settings, with those that have been read in their canonical spelling.
+    pub(crate) canonical: BTreeMap<String, String>,
+    pub(crate) delays: Delays,
 }
 
 impl<'a> Params<'a> {
@@ -78,6 +86,8 @@ impl<'a> Params<'a> {
             declared: Vec::new(),
             claimed: BTreeSet::new(),
             offered: Vec::new(),
+            canonical: scenario.settings.clone(),
+            delays: Delays::default(),
         }
     }
 
@@ -146,6 +156,12 @@ impl<'a> Params<'a> {
         let (built, warnings) = listener::collect(|| build(&mut params));
         for warning in warnings {
             self.warn(format_args!("component `{name}`: {warning}"));
+        }
+        self.delays.adopt(name, mem::take(&mut params.delays));
+        for (key, rest, _) in under(&self.scenario.settings, &prefix) {
+            let spelling = params.canonical.remove(rest);
+            self.canonical
+                .extend(spelling.map(|text| (key.to_owned(), text)));
         }
         if self.offered.len() < 10_000 {
             self.offered.extend(
@@ -290,6 +306,17 @@ impl<'a> Params<'a> {
         listener::warn(message);
     }
 
+    /// Says that parameter `name` gives a delay of `seconds`. Once the model is built, the user is
+    /// warned if its [tick](super::Model::tick) rounds that delay noticeably.
+    pub fn check_delay(&mut self, name: &'static str, seconds: f64) {
+        self.delays.note(name, seconds, Spread::Fixed);
+    }
+
+    /// As [`check_delay`](Self::check_delay), for exponential delays with a mean of `seconds`.
+    pub fn check_mean_delay(&mut self, name: &'static str, seconds: f64) {
+        self.delays.note(name, seconds, Spread::Exponential);
+    }
+
     /// A random stream for building the model, apart from every object's. It starts afresh at
     /// each call.
     pub fn rng(&self) -> Rng {
@@ -311,6 +338,9 @@ impl<'a> Params<'a> {
                 "parameter `{name}` is `{text}`, but must be {allowed}"
             ))
         });
+        if let Some(spelling) = self.canonical.get_mut(parameter.name) {
+            *spelling = canonical::spelling(parameter.kind, text);
+        }
         self.declared.push(parameter);
         value
     }

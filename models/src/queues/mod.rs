@@ -171,6 +171,7 @@ impl Model for Queues {
             0.0..=1e6,
             "Seconds between stations, left out of sojourns; by default a tenth of the shortest mean service",
         )?;
+        params.check_delay("transit", transit);
         Ok(Self { designs, transit })
     }
 

@@ -67,6 +67,11 @@ pub enum Event {
 }
 
 impl Torus {
+    /// The mean time between two packets of one host.
+    fn mean_gap_ns(&self) -> f64 {
+        self.packet_ns as f64 / self.load
+    }
+
     fn destination(&self, source: u32, rng: &mut Rng) -> u32 {
         let shape = &self.shape;
         match self.pattern {
@@ -114,7 +119,7 @@ impl Model for Torus {
             ("tornado", Pattern::Tornado),
             ("hotspot", Pattern::Hotspot),
         ];
-        Ok(Self {
+        let torus = Self {
             shape,
             pattern: p.choice("pattern", &patterns, "Whom each host sends to")?,
             load: p.number(
@@ -147,7 +152,9 @@ impl Model for Torus {
                 1..=1_000_000,
                 "Time for which a packet occupies a link",
             )?,
-        })
+        };
+        p.check_mean_delay("packet_ns", torus.mean_gap_ns() * NANOSECOND);
+        Ok(torus)
     }
 
     fn tick(&self) -> f64 {

@@ -36,7 +36,7 @@ pub struct Router {
 impl Router {
     fn await_offer(&self, torus: &Torus, cx: &mut Context<Torus>) {
         if torus.packets == 0 || self.created < torus.packets {
-            let gap_ns = cx.rng().exponential(torus.packet_ns as f64 / torus.load);
+            let gap_ns = cx.rng().exponential(torus.mean_gap_ns());
             cx.schedule(gap_ns * NANOSECOND, Event::Offer);
         }
     }

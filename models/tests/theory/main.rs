@@ -36,6 +36,35 @@ fn assert_refused(scenario: &Scenario, cause: &str) {
 }
 
 #[test]
+fn a_time_that_the_nanosecond_tick_rounds_noticeably_gets_one_warning() {
+    let lost = "1e-10 s, which the tick of 1e-9 s rounds to 0 s";
+    for (model, parameter, start) in [
+        ("queues", "transit", "parameter `transit` gives a delay of"),
+        ("cellular", "handoff_s", "parameter `handoff_s` gives"),
+        ("phold", "lookahead", "the lookahead is"),
+        ("radar", "lookahead", "the lookahead is"),
+    ] {
+        let simulation = load(&Scenario::new(model).set(parameter, 1e-10));
+        let [warning] = simulation.warnings() else {
+            panic!("{model}: {:?}", simulation.warnings());
+        };
+        assert!(
+            warning.starts_with(start) && warning.contains(lost),
+            "{warning}"
+        );
+    }
+    let flood = Scenario::new("torus").set("packet_ns", 1).set("load", 1);
+    assert!(load(&flood).warnings()[0].starts_with("parameter `packet_ns`"));
+}
+
+#[test]
+fn no_model_warns_of_its_defaults() {
+    for model in warpwise_models::catalog().names() {
+        assert_eq!(load(&Scenario::new(model)).warnings(), [""; 0], "{model}");
+    }
+}
+
+#[test]
 fn each_model_is_repeatable_and_has_one_answer_under_every_scheme() {
     for scenario in [
         Scenario::new("queues").end(100.0),
