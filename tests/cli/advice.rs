@@ -133,6 +133,34 @@ fn a_local_sweep_is_exported_and_serves_a_later_coordinator() {
 }
 
 #[test]
+fn equal_values_that_a_plan_writes_differently_make_one_scenario() {
+    let lab = Lab::new();
+    lab.write(
+        "sum.toml",
+        "components.g.type = 'generator'\ncomponents.s.type = 'sum'",
+    );
+    let plan = r#"
+        case = [
+            { model = "phold", end = 1, set = { mean = [1, 1.0], objects = [1e1, 10, "1_0"] } },
+            { model = "phold", end = 1.0, threads = 2, set = { mean = "1e0", objects = 10.0 } },
+            { model = "phold", end = 1, set = { mean = 1.5, objects = 10 } },
+            { model = "torus", end = 1e-6, set = { side = 2, pattern = ["tornado", "Tornado"] } },
+            { model = "devs", end = 100, set = { structure = ["sum.toml", "./sum.toml"], "g.period" = [2, 2.0], "s.weights" = ["1,2", "1.0, 2e0"] } },
+            { model = "devs", set = { structure = "sum.toml", "g.period" = 2, "s.weights" = "1,2" } },
+        ]
+    "#;
+    lab.write("plan.toml", plan);
+    let sweep = lab.json("sweep run plan.toml");
+    assert_eq!(
+        column(&sweep["scenarios"], "model"),
+        ["phold", "phold", "torus", "devs"]
+    );
+    let first = &sweep["scenarios"][0];
+    assert_eq!(first["set"]["mean"], "1");
+    assert_eq!(first["cases"].as_array().unwrap().len(), 2);
+}
+
+#[test]
 fn a_detached_sweep_goes_on_until_it_is_cancelled() {
     let lab = Lab::with_cluster(1);
     lab.write(

@@ -7,6 +7,7 @@
 //! nothing and delays nobody, and a daemon that starts takes up what the last one left.
 
 mod cutoff;
+mod equality;
 mod features;
 mod job;
 mod notifier;

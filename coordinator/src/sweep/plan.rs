@@ -10,6 +10,7 @@ use warpwise_proto::convert;
 use warpwise_proto::v1::{self, Grid, Plan};
 
 use super::cutoff::Cutoff;
+use super::equality::Equality;
 use crate::actor;
 use crate::context::{self, Context};
 use crate::failure::{Failure, invalid};
@@ -58,10 +59,36 @@ impl ExpandedPlan {
     /// Builds every scenario's model, on a thread that may block.
     pub(super) async fn of(context: &Context, plan: Plan) -> Result<Self, Failure> {
         let catalog = context.catalog.clone();
-        actor::compute(move || Self::new(&plan, &catalog)).await
+        actor::compute(move || Self::new(&plan, &catalog, Equality::ByValue)).await
     }
 
-    fn new(plan: &Plan, catalog: &Catalog) -> Result<Self, Failure> {
+    /// For a stored sweep, which has `trials` in all. Its trials refer to scenarios by position, so
+    /// one that was stored with a scenario for each spelling of a value must go on with those.
+    pub(super) async fn of_stored(
+        context: &Context,
+        plan: Plan,
+        trials: u32,
+    ) -> Result<Self, Failure> {
+        let catalog = context.catalog.clone();
+        actor::compute(move || {
+            let expanded = Self::new(&plan, &catalog, Equality::ByValue)?;
+            if expanded.trials == trials {
+                return Ok(expanded);
+            }
+            let as_spelled = Self::new(&plan, &catalog, Equality::BySpelling).ok();
+            let as_spelled = as_spelled.filter(|as_spelled| as_spelled.trials == trials);
+            as_spelled.ok_or_else(|| {
+                Failure::Precondition(format!(
+                    "the plan had {trials} trials and now has {}, so its models have changed; \
+                     start a new sweep",
+                    expanded.trials
+                ))
+            })
+        })
+        .await
+    }
+
+    fn new(plan: &Plan, catalog: &Catalog, equality: Equality) -> Result<Self, Failure> {
         if plan.name.chars().count() > LONGEST_NAME || plan.name.contains(char::is_control) {
             return Err(invalid(format!(
                 "`name` must be at most {LONGEST_NAME} characters, with no control characters"
@@ -82,6 +109,7 @@ impl ExpandedPlan {
         }
         let mut expansion = Expansion {
             catalog,
+            equality,
             seed: plan.seed,
             expanded: Self {
                 repeats,
@@ -115,9 +143,10 @@ impl PlannedScenario {
 
 struct Expansion<'a> {
     catalog: &'a Catalog,
+    equality: Equality,
     seed: Option<u64>,
     expanded: ExpandedPlan,
-    /// The position of each scenario, by its encoded scenario.
+    /// The position of each scenario, by its [key](Equality::key).
     known: HashMap<Vec<u8>, usize>,
     bytes: usize,
 }
@@ -147,8 +176,7 @@ impl Expansion<'_> {
     }
 
     fn add_scenario(&mut self, scenario: v1::Scenario, grid: &Grid) -> Result<(), Failure> {
-        let key = scenario.encode_to_vec();
-        self.bytes += key.len();
+        self.bytes += scenario.encoded_len();
         if self.bytes > MAX_SCENARIO_BYTES {
             let mib = MAX_SCENARIO_BYTES >> 20;
             return Err(invalid(format!(
@@ -157,6 +185,7 @@ impl Expansion<'_> {
         }
         let scenario = Scenario::from(scenario);
         let simulation = context::load(self.catalog, &scenario)?;
+        let key = self.equality.key(&scenario, &simulation);
         let (scenarios, repeats) = (&mut self.expanded.scenarios, self.expanded.repeats);
         let trials = &mut self.expanded.trials;
         let position = *self.known.entry(key).or_insert_with(|| {

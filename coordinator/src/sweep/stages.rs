@@ -67,16 +67,8 @@ async fn start(job: &Job) -> Result<ExpandedPlan, Failure> {
                  sweep's models do not crash it, with `warpwise profile`"
         )));
     }
-    let expanded = ExpandedPlan::of(&job.context, plan).await?;
-    let stored_total = job.context.store.sweep(id).await?.trials_total;
-    if expanded.trials != stored_total {
-        return Err(Failure::Precondition(format!(
-            "the plan had {stored_total} trials and now has {}, so its models have changed; start \
-                 a new sweep",
-            expanded.trials
-        )));
-    }
-    Ok(expanded)
+    let trials = job.context.store.sweep(id).await?.trials_total;
+    ExpandedPlan::of_stored(&job.context, plan, trials).await
 }
 
 /// Stores what `network` picks for each scenario on the workers that are registered now.

@@ -90,6 +90,26 @@ async fn a_sweep_cut_off_after_its_network_was_stored_does_not_train_again() {
     assert_eq!(networks.unwrap().len(), 1);
 }
 
+/// Such a sweep has two scenarios for `8` and `8.0`, and its trials refer to them by position.
+#[tokio::test]
+async fn a_sweep_that_was_stored_with_a_scenario_for_each_spelling_goes_on_with_them() {
+    let (rig, folder) = daemon(0).await;
+    let mut plan = plan();
+    let objects = plan.grids[0].settings.get_mut("objects").unwrap();
+    objects.values.push("8.0".to_owned());
+    let store = &rig.coordinator.context.store;
+    let stored = store.ask(move |db| db.add_sweep(&plan, 2 * TRIALS));
+    stored.await.unwrap();
+
+    let mut rig = restart(rig, &folder).await;
+    rig.add(rig.options()).await;
+    let sweep = sweep_until(&rig, ID, |sweep| sweep.state().has_ended()).await;
+    assert_eq!(
+        (sweep.state(), sweep.trials_done),
+        (SweepState::Done, 2 * TRIALS)
+    );
+}
+
 #[tokio::test]
 async fn a_sweep_is_given_up_only_after_very_many_starts_with_no_trial() {
     let (mut rig, folder) = daemon(0).await;
