@@ -150,6 +150,10 @@ impl Model for Storm {
     fn report(&self, _: ObjectId, cell: &Cell, summary: &mut Summary) {
         summary.mean("rain_mm", cell.rain_mm, 1.0);
         summary.mean("vapour_mm", cell.vapour_mm, 1.0);
+        // Over all cells, this leaves the vapour that is between two of them at the end.
+        let evaporated_mm = cell.steps as f64 * EVAPORATION_MM;
+        let blown_on_mm = evaporated_mm - cell.rain_mm - cell.vapour_mm;
+        summary.mean("crossing_mm", blown_on_mm, 1.0);
         summary.mean("stormy", cell.mixing.count() as f64, cell.steps as f64);
         summary.tally("mixing", &cell.mixing);
     }
@@ -175,9 +179,10 @@ mod tests {
     fn water_is_conserved_and_a_tenth_of_the_steps_follow_the_lorenz_attractor() {
         let summary = run(Scheme::Seq, 300.0).summary;
         let figure = |name: &str| summary[name].as_f64().unwrap();
-        let water = figure("rain_mm") + figure("vapour_mm");
+        let water = figure("rain_mm") + figure("vapour_mm") + figure("crossing_mm");
         let z = summary["mixing"]["mean"].as_f64().unwrap();
-        assert!((water - 3.0).abs() < 0.01, "{summary:?}");
+        assert!((water - 3.0).abs() < 1e-9, "{summary:?}");
+        assert!(figure("crossing_mm").abs() < 0.01, "{summary:?}");
         assert!((figure("stormy") - 0.1).abs() < 0.005, "{summary:?}");
         assert!((z - 23.5).abs() < 1.0, "{z}");
     }

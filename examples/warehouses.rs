@@ -174,6 +174,8 @@ impl Model for Warehouses {
         summary.mean("fill_rate", filled as f64, orders as f64);
         summary.count("pallets", warehouse.pallets);
         summary.tally("lead_time_s", &warehouse.lead_times);
+        // These have no lead time yet, and the slowest reorders are the likeliest to be among them.
+        summary.count("open_reorders", warehouse.open.len() as u64);
     }
 }
 
@@ -200,6 +202,15 @@ mod tests {
         let lead_time = summary["lead_time_s"]["mean"].as_f64().unwrap();
         assert!((fill_rate - 0.9).abs() < 0.015, "{fill_rate}");
         assert!((lead_time - 2.0).abs() < 0.03, "{lead_time}");
+    }
+
+    /// No delivery comes within a second, which is the least time of two transits.
+    #[test]
+    fn a_reorder_that_is_under_way_at_the_end_is_counted_as_open() {
+        let summary = run(Scheme::Seq, 1.0).summary;
+        assert_ne!(summary["orders"], 0);
+        assert_eq!(summary["open_reorders"], summary["orders"]);
+        assert_eq!(summary["lead_time_s"]["count"], 0);
     }
 
     #[test]

@@ -23,13 +23,30 @@ pub struct Protocol {
 
 /// The first digest of a scenario, which all later ones must equal.
 #[derive(Default)]
-pub struct Digests(Option<String>);
+pub struct Digests {
+    first: Option<String>,
+    /// The variant that another build runs, whose model may have been corrected since.
+    other_build: Option<&'static str>,
+}
 
 impl Digests {
+    /// The variant named `other_build` gets only a note if its digest differs.
+    pub fn excusing(other_build: &'static str) -> Self {
+        Self {
+            first: None,
+            other_build: Some(other_build),
+        }
+    }
+
     pub fn check(&mut self, variant: &Variant, sample: &Sample) -> Result<(), String> {
         match &sample.digest {
-            Some(own) if own != self.0.get_or_insert_with(|| own.clone()) => {
-                Err(format!("{} gave another digest", variant.name))
+            Some(own) if own != self.first.get_or_insert_with(|| own.clone()) => {
+                let difference = format!("{} gave another digest", variant.name);
+                if self.other_build != Some(variant.name.as_str()) {
+                    return Err(difference);
+                }
+                eprintln!("{difference}, as it does if the model has been corrected since");
+                Ok(())
             }
             _ => Ok(()),
         }
@@ -151,5 +168,6 @@ mod tests {
         };
         let error = run(&variants, &protocol, Some(&mut Digests::default())).err();
         assert_eq!(error.unwrap().to_string(), "c gave another digest");
+        assert!(run(&variants, &protocol, Some(&mut Digests::excusing("c"))).is_ok());
     }
 }

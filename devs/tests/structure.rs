@@ -74,6 +74,16 @@ fn the_generator_processor_and_transducer_follow_a_worked_case() {
     );
 }
 
+/// Until 7.5 s, eight jobs come. Two are done, five are dropped, and that of 6 s is in service.
+#[test]
+fn jobs_that_are_under_way_at_the_end_are_counted() {
+    let summary = run(&scenario(GPT).end(7.5)).0.summary;
+    assert_eq!(summary["frame.watch.solved"], 2);
+    assert_eq!(summary["frame.watch.unsolved"], 6);
+    assert_eq!(summary["cpu.dropped"], 5);
+    assert_eq!(summary["cpu.unfinished"], 1);
+}
+
 /// A job that comes just as the last is done is taken, unless select has it come first.
 #[test]
 fn a_scenario_sets_a_components_parameter_and_the_file_sets_the_formalism() {

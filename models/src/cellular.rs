@@ -190,6 +190,9 @@ impl Kind<Cellular> for Cell {
         summary.count("dropped", self.dropped);
         summary.count("completed", self.completed);
         summary.count("connected", self.busy.level() as u64);
+        // Over all cells, this leaves the calls that are neither over nor on a channel.
+        let over = (self.blocked + self.dropped + self.completed) as f64;
+        summary.sum("handing_off", self.calls as f64 - over - self.busy.level());
         summary.mean("blocking", self.blocked as f64, self.calls as f64);
         summary.mean("dropping", self.dropped as f64, self.handoffs as f64);
         summary.time_weighted("busy_channels", &self.busy);

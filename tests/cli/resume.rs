@@ -1,9 +1,10 @@
 //! A run that was cut short goes on from its folder of checkpoints.
 
 use std::fs;
+use std::io::{BufRead, BufReader};
 use std::path::PathBuf;
 
-use crate::lab::{Lab, count, signal, until};
+use crate::lab::{Lab, Process, count, signal, until};
 use crate::long_run::{Answer, LongRun};
 
 /// The files of a folder with this ending, oldest first.
@@ -49,6 +50,22 @@ fn a_killed_run_goes_on_under_any_scheme_and_layout() {
         assert_eq!(layout, [workers, threads]);
         assert_eq!(fs::read_dir(lab.path("saved")).unwrap().count(), 0);
     }
+}
+
+#[test]
+fn a_run_that_began_after_its_model_was_corrected_resumes_without_a_warning() {
+    let lab = Lab::new();
+    let line = "run queues --end 1e9 --checkpoint-every 5ms --checkpoint-dir saved";
+    let run = Process(lab.command(line).spawn().unwrap());
+    until("there is a checkpoint", || {
+        !files(&lab, "saved", "checkpoint").is_empty()
+    });
+    drop(run);
+
+    let mut resumed = Process(lab.command("resume saved").spawn().unwrap());
+    let mut notes = BufReader::new(resumed.0.stderr.take().unwrap()).lines();
+    let first = notes.next().unwrap().unwrap();
+    assert!(first.starts_with("resuming from"), "{first}");
 }
 
 #[test]

@@ -45,6 +45,60 @@ fn a_checkpoint_goes_on_to_the_digest_that_its_run_would_have_had() {
     }
 }
 
+/// `tests/stored/corrected` has the first release's checkpoints of models that were corrected later.
+/// Nothing that was miscounted lies before these checkpoints, so each ends as a fresh run does.
+#[test]
+fn a_checkpoint_of_a_model_that_was_corrected_since_goes_on_with_a_warning() {
+    for (model, scenario, correction) in [
+        ("queues", "--set stations=3 --end 100000", "`wait` counted"),
+        (
+            "torus",
+            "--set side=3 --set dimensions=2 --end 2e-3",
+            "counted as delivered",
+        ),
+        (
+            "circuit",
+            "--set cycles=10000 --set period_ps=50",
+            "`transitions`",
+        ),
+    ] {
+        let lab = Lab::new();
+        let stored = format!("../corrected/{model}.checkpoint");
+        for folder in ["told", "saved"] {
+            copy(&lab, &stored, &format!("{folder}/000001.checkpoint"));
+        }
+        let notes = lab.notes("resume told");
+        let warning = format!(
+            "warning: model `{model}` has been corrected since this run began, so the statistics \
+             from before the checkpoint may be off"
+        );
+        assert!(
+            notes.contains(&warning) && notes.contains(correction),
+            "{notes}"
+        );
+        let resumed = lab.json("resume saved --scheme tw --threads 2");
+        let fresh = lab.json(&format!("run {model} {scenario}"));
+        assert_eq!(resumed["summary"], fresh["summary"], "{model}");
+        assert_eq!(resumed["digest"], fresh["digest"], "{model}");
+    }
+}
+
+/// The checkpoint is from the first half of the run, and has a wait for every arrival until then.
+#[test]
+fn a_flooded_queue_counts_no_more_waits_that_have_not_ended_once_it_is_resumed() {
+    let lab = Lab::new();
+    let stored = "../corrected/flooded.checkpoint";
+    copy(&lab, stored, "saved/000001.checkpoint");
+    let resumed = lab.json("resume saved")["summary"].take();
+    let fresh = lab.json("run queues --set stations=1 --set arrival_rate=2000 --end 500");
+    let fresh = &fresh["summary"];
+    for name in ["entered", "left", "waiting", "sojourn", "utilization"] {
+        assert_eq!(resumed[name], fresh[name], "{name}");
+    }
+    let waits = count(&resumed["wait"], "count");
+    assert!((count(&fresh["wait"], "count")..count(fresh, "entered") / 2).contains(&waits));
+}
+
 #[test]
 fn a_registry_keeps_its_sweep_its_imports_and_its_network() {
     let lab = Lab::new();

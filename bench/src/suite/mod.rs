@@ -84,7 +84,7 @@ fn time(
     args: &Args,
     failures: &mut Vec<String>,
 ) -> Fallible<Row> {
-    let mut digests = Digests::default();
+    let mut digests = Digests::excusing(BASELINE);
     let mut once = |variant: &Variant, limit: f64| -> Fallible<Exit> {
         let exit = variant.run(Duration::from_secs_f64(limit))?;
         let result = match &exit {

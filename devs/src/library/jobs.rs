@@ -158,6 +158,7 @@ impl Atomic for Processor {
 
     fn report(&self, state: &Workload, path: &dyn Display, summary: &mut Summary) {
         summary.count(&format!("{path}.dropped"), state.dropped);
+        summary.count(&format!("{path}.unfinished"), state.jobs.len() as u64);
     }
 }
 
@@ -237,6 +238,7 @@ impl Atomic for Transducer {
         let solved = state.turnaround.count();
         summary.count(&format!("{path}.arrived"), state.arrived);
         summary.count(&format!("{path}.solved"), solved);
+        summary.count(&format!("{path}.unsolved"), state.arrived - solved);
         summary.mean(
             &format!("{path}.throughput"),
             solved as f64,

@@ -89,6 +89,12 @@ impl Catalog {
         Ok(fingerprint(&self.find(name)?))
     }
 
+    /// The named model's [corrections](crate::Model::CORRECTIONS).
+    #[doc(hidden)]
+    pub fn corrections(&self, name: &str) -> Result<&'static [&'static str], InputError> {
+        Ok(self.find(name)?.corrections)
+    }
+
     /// Describes the named model.
     pub fn describe(&self, name: &str) -> Result<Description, InputError> {
         let entry = self.find(name)?;

@@ -20,6 +20,8 @@ pub trait ModelFactory: 'static {
     const ABOUT: &'static str;
     /// As [`Model::SOURCE`].
     const SOURCE: &'static [&'static str];
+    /// As [`Model::CORRECTIONS`].
+    const CORRECTIONS: &'static [&'static str] = &[];
 
     /// As [`Model::build`].
     fn build(params: &mut Params<'_>) -> Result<BuiltModel, InputError>;
@@ -29,6 +31,7 @@ impl<M: Model> ModelFactory for M {
     const NAME: &'static str = M::NAME;
     const ABOUT: &'static str = M::ABOUT;
     const SOURCE: &'static [&'static str] = M::SOURCE;
+    const CORRECTIONS: &'static [&'static str] = M::CORRECTIONS;
 
     fn build(params: &mut Params<'_>) -> Result<BuiltModel, InputError> {
         M::build(params).map(BuiltModel::new)
@@ -51,6 +54,7 @@ pub(super) struct Factory {
     pub name: &'static str,
     pub about: &'static str,
     pub source: &'static [&'static str],
+    pub corrections: &'static [&'static str],
     pub type_name: &'static str,
     pub build: fn(&mut Params<'_>) -> Result<BuiltModel, InputError>,
 }
@@ -61,6 +65,7 @@ impl Factory {
             name: M::NAME,
             about: M::ABOUT,
             source: M::SOURCE,
+            corrections: M::CORRECTIONS,
             type_name: type_name::<M>(),
             build: M::build,
         }

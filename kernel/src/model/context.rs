@@ -49,6 +49,24 @@ impl<M: Model> Context<'_, M> {
         Ticks(self.key.time)
     }
 
+    /// Whether an event sent now with `delay` would come before the scenario's end.
+    ///
+    /// Ask before counting something that is only scheduled, or the summary will hold what never
+    /// happened. A [stop](Self::stop) that ends the run sooner is not foreseen.
+    #[inline]
+    pub fn is_before_end(&self, delay: impl Into<Delay>) -> bool {
+        let ticks = self.ticks(delay.into());
+        ticks.is_some_and(|ticks| self.key.time.saturating_add(ticks) < self.rules.end)
+    }
+
+    #[inline(always)]
+    fn ticks(&self, delay: Delay) -> Option<u64> {
+        match delay {
+            Delay::Seconds(seconds) => self.rules.clock.ticks(seconds),
+            Delay::Ticks(ticks) => Some(ticks.0),
+        }
+    }
+
     /// This object's random stream.
     #[inline]
     pub fn rng(&mut self) -> &mut Rng {
@@ -78,10 +96,7 @@ impl<M: Model> Context<'_, M> {
         event: M::Event,
     ) {
         let (target, delay) = (target.into(), delay.into());
-        let ticks = match delay {
-            Delay::Seconds(seconds) => self.rules.clock.ticks(seconds),
-            Delay::Ticks(ticks) => Some(ticks.0),
-        };
+        let ticks = self.ticks(delay);
         let Self { rules, key, .. } = *self;
         let mut refuse = |refusal| self.effects.fail(explain(rules, target, delay, refusal));
         let Some(ticks) = ticks.filter(|ticks| *ticks <= u64::MAX - key.time) else {

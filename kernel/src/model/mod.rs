@@ -61,6 +61,10 @@ pub trait Model: Sized + Send + Sync + 'static {
     /// The advisor takes cognitive weights from it, and workers show by it that they have the same
     /// model. Without it they must run the very same executable.
     const SOURCE: &'static [&'static str] = &[];
+    /// What earlier versions of the model got wrong, oldest first. Only ever add to the end.
+    ///
+    /// Whoever resumes a run that began before one of these was corrected is warned of it.
+    const CORRECTIONS: &'static [&'static str] = &[];
 
     /// One object's private state. The kernel saves and restores it.
     type State: Data;

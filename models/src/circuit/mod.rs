@@ -132,6 +132,11 @@ impl Circuit {
         let ticks = (seconds * TICKS_PER_SECOND).round() as u64;
         ticks.div_ceil(self.period).min(self.cycles)
     }
+
+    /// Whether a cycle has begun before the time `seconds` and is not over by then.
+    fn is_within_a_cycle(&self, seconds: f64) -> bool {
+        self.cycles_until(seconds) * self.period > (seconds * TICKS_PER_SECOND).round() as u64
+    }
 }
 
 impl Model for Circuit {
@@ -161,6 +166,8 @@ impl Model for Circuit {
         include_str!("watch.rs"),
         include_str!("../bounded.rs"),
     ];
+    const CORRECTIONS: &[&str] =
+        &["`transitions` and `activity` counted changes that would come after the run"];
 
     type Event = Event;
     type Record = Level;

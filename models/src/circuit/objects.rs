@@ -49,6 +49,7 @@ impl Circuit {
 struct Output {
     /// The value that was sent last.
     value: bool,
+    /// The changes that take effect within the run.
     transitions: u64,
 }
 
@@ -64,8 +65,8 @@ impl Output {
     fn drive(&mut self, value: bool, circuit: &Circuit, cx: &mut Context<Circuit>) {
         if value != self.value {
             self.value = value;
-            self.transitions += 1;
             let delay = Ticks(circuit.timing.delays[cx.id().index()].into());
+            self.transitions += u64::from(cx.is_before_end(delay));
             for &reader in circuit.fan_out.of(cx.id().0) {
                 cx.send(reader, delay, Event::Pin(value));
             }
@@ -244,6 +245,8 @@ impl Kind<Circuit> for Probe {
         }
         if self.index == 0 {
             summary.count("cycles", self.samples);
+            let is_cut_short = circuit.is_within_a_cycle(summary.end());
+            summary.count("unfinished_cycles", is_cut_short.into());
             summary.count("period_ps", circuit.period);
             summary.count("longest_path_ps", circuit.timing.longest_path);
         }

@@ -52,6 +52,7 @@ pub struct Station {
     present: TimeWeighted,
     busy: TimeWeighted,
     entered: u64,
+    /// Of the customers whose service begins within the run.
     waits: Tally,
     /// Of the customers who left the network here.
     sojourns: Tally,
@@ -71,7 +72,9 @@ impl Station {
         let wait = (*free_at - cx.now()).max(0.0);
         let stay = wait + cx.rng().exponential(1.0 / design.service_rate);
         *free_at = cx.now() + stay;
-        self.waits.add(wait);
+        if cx.is_before_end(wait) {
+            self.waits.add(wait);
+        }
         self.change_population(1.0, cx.now());
         customer.sojourn += stay;
         customer.visits += 1;
@@ -128,6 +131,13 @@ impl Kind<Queues> for Station {
     fn report(&self, model: &Queues, summary: &mut Summary) {
         summary.count("entered", self.entered);
         summary.count("left", self.sojourns.count());
+        let present = self.present.level();
+        let in_service = present.min(self.free_at.len() as f64);
+        summary.count("waiting", (present - in_service) as u64);
+        summary.count("in_service", in_service as u64);
+        // Over all stations, this leaves those who have entered and are neither gone nor at one.
+        let passed_on = self.entered as f64 - self.sojourns.count() as f64 - present;
+        summary.sum("in_transit", passed_on);
         summary.mean(
             "mean_sojourn",
             self.sojourns.sum(),
@@ -154,6 +164,7 @@ impl Model for Queues {
         include_str!("network.rs"),
         include_str!("../bounded.rs"),
     ];
+    const CORRECTIONS: &[&str] = &["`wait` counted waits that would end after the run"];
 
     type Event = Event;
     type Record = Customer;

@@ -93,6 +93,8 @@ impl Model for Torus {
         include_str!("router.rs"),
         include_str!("shape.rs"),
     ];
+    const CORRECTIONS: &[&str] =
+        &["a packet counted as delivered although its tail would reach the host after the run"];
 
     type Event = Event;
     type Record = ();

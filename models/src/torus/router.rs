@@ -29,6 +29,7 @@ pub struct Router {
     /// Packets sent over links, less those received.
     exported: i64,
     fullest: usize,
+    /// Of the packets whose tails reach the host within the run.
     latency_ns: Tally,
     hops: u64,
 }
@@ -110,6 +111,9 @@ impl Router {
     }
 
     fn deliver(&mut self, torus: &Torus, packet: Packet, cx: &Context<Torus>) {
+        if !cx.is_before_end(Ticks(torus.packet_ns)) {
+            return;
+        }
         let tail_out_ns = cx.now_ticks().0 + torus.packet_ns;
         self.latency_ns
             .add((tail_out_ns - packet.created_ns) as f64);
@@ -161,7 +165,8 @@ impl Kind<Torus> for Router {
         summary.count("created", self.created);
         summary.count("delivered", delivered);
         summary.count("in_buffers", self.waiting.len() as u64);
-        summary.sum("on_links", self.exported as f64);
+        let to_host = i64::from(self.busy[usize::from(HOST)]);
+        summary.sum("on_links", (self.exported + to_host) as f64);
         summary.max("fullest_buffer", self.fullest as f64);
         summary.tally("latency_ns", &self.latency_ns);
         summary.mean("mean_hops", self.hops as f64, delivered as f64);

@@ -47,6 +47,17 @@ fn the_default_circuit_accumulates() {
     assert_eq!(outputs(scenario), expected);
 }
 
+/// `a` rises at 10 ps, `n` falls at 20 ps, and `y` rises at 40 ps and falls at 50 ps.
+#[test]
+fn a_change_that_would_come_after_the_end_is_no_transition() {
+    for (end_ps, transitions, unfinished) in [(10, 0, 1), (11, 1, 1), (45, 3, 1), (60, 4, 0)] {
+        let cut = driven(HAZARD, "1\n0").end(f64::from(end_ps) * 1e-12);
+        let summary = run(&cut).0.summary;
+        assert_eq!(summary["transitions"], transitions, "until {end_ps} ps");
+        assert_eq!(summary["unfinished_cycles"], unfinished);
+    }
+}
+
 #[test]
 fn a_hazard_is_a_pulse_as_wide_as_the_difference_of_its_paths() {
     // The input and the inverter take 10 ps each, and the AND takes 30 ps.

@@ -41,6 +41,17 @@ fn moving_calls_are_all_accounted_for() {
 }
 
 #[test]
+fn a_call_that_is_between_two_cells_at_the_end_is_counted() {
+    // Nobody is blocked or dropped, and no hand-off is over within the run.
+    let slow = town().set("channels", 100).set("move_rate", 1);
+    let outcome = run(&slow.set("handoff_s", 60).end(50.0));
+    let fates = ["completed", "connected", "handing_off"].map(|fate| figure(&outcome, fate));
+    assert_eq!(fates.iter().sum::<f64>(), figure(&outcome, "calls"));
+    // A call moves at 1 a second and ends at 0.1.
+    assert_near(&outcome, "handing_off", 10.0 * fates[0], 0.3);
+}
+
+#[test]
 fn guard_channels_trade_dropped_calls_for_blocked_ones() {
     let [open, guarded] =
         [0, 2].map(|guard| run(&town().set("move_rate", 0.1).set("guard", guard).end(1000.0)));

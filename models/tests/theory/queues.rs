@@ -2,7 +2,7 @@
 
 use warpwise_kernel::{InputFile, Scenario};
 
-use crate::{assert_near, assert_refused, run};
+use crate::{assert_near, assert_refused, figure, run};
 
 fn network(stations: &str, routing: &str) -> Scenario {
     let stations = format!("name,servers,service_rate,arrival_rate\n{stations}");
@@ -61,6 +61,37 @@ fn an_overloaded_station_serves_at_its_own_rate() {
         .set("stations", 1)
         .set("arrival_rate", 3);
     assert_near(&run(&line.end(2e4)), "left", 2e4, 0.03);
+}
+
+/// A thousand customers come, and the server gets through about ten.
+#[test]
+fn a_wait_counts_only_if_it_ends_within_the_run() {
+    let flooded = Scenario::new("queues")
+        .set("stations", 1)
+        .set("arrival_rate", 10)
+        .set("service_rate", 0.1);
+    let outcome = run(&flooded.end(100.0));
+    let (wait, left) = (&outcome.summary["wait"], figure(&outcome, "left"));
+    assert!((3.0..20.0).contains(&left), "{left}");
+    assert_eq!(wait["count"].as_f64(), Some(left + 1.0));
+    assert!(wait["max"].as_f64().unwrap() < 100.0, "{wait}");
+    assert_eq!(outcome.summary["in_service"], 1);
+    assert_eq!(
+        figure(&outcome, "waiting"),
+        figure(&outcome, "entered") - left - 1.0
+    );
+}
+
+#[test]
+fn every_customer_who_entered_has_left_or_is_counted_as_under_way() {
+    let crowded = network("saw,3,1,5\nlathe,2,0.5,0", "saw,lathe,1").set("transit", 5);
+    let outcome = run(&crowded.end(200.0));
+    let found = ["left", "waiting", "in_service", "in_transit"].map(|name| figure(&outcome, name));
+    assert!(found.iter().all(|customers| *customers > 0.0), "{found:?}");
+    assert_eq!(found.iter().sum::<f64>(), figure(&outcome, "entered"));
+    assert_eq!(outcome.summary["in_service"], 5);
+    // Three customers a second set out on a way of 5 s.
+    assert!((5.0..30.0).contains(&found[3]), "{found:?}");
 }
 
 #[test]

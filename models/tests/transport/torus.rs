@@ -64,6 +64,28 @@ fn a_run_cut_short_in_saturation_accounts_for_every_packet() {
     assert!(figure(&outcome, "stalled") > 0.5);
 }
 
+/// Two hosts send each other packets that take 1 ms to pass.
+#[test]
+fn a_packet_is_delivered_only_once_its_tail_has_reached_the_host() {
+    let pair = torus(2, 1).set("load", 1).set("packet_ns", 1_000_000);
+    let mut on_links = 0.0;
+    for seed in 1..=10 {
+        let early = run(&pair.clone().seed(seed).end(0.9e-3));
+        assert_eq!(figure(&early, "delivered"), 0.0);
+        assert_eq!(figure(&early, "latency_ns.count"), 0.0);
+        assert_eq!(figure(&early, "throughput"), 0.0);
+        let under_way = figure(&early, "in_buffers") + figure(&early, "on_links");
+        assert_eq!(under_way, figure(&early, "created"));
+        on_links += figure(&early, "on_links");
+
+        // No host can take more than two whole packets in 2.5 ms.
+        let later = run(&pair.clone().seed(seed).end(2.5e-3));
+        assert!(figure(&later, "delivered") <= 4.0);
+        assert!(figure(&later, "throughput") < 1.0);
+    }
+    assert!(on_links > 0.0);
+}
+
 #[test]
 fn one_credit_allows_one_packet_per_round_trip() {
     let pair = torus(2, 1)

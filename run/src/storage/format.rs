@@ -25,6 +25,9 @@ pub struct Header {
     /// The records before the checkpoint. Unset if there are none, or if they went to a pipe.
     #[prost(message, optional, tag = "3")]
     pub records: Option<Mark>,
+    /// How many corrections the model had when the run began.
+    #[prost(uint32, tag = "4")]
+    pub corrections: u32,
 }
 
 pub fn write(file: &mut impl Write, header: &Header, state: &[u8]) -> io::Result<()> {
@@ -73,6 +76,7 @@ mod tests {
             job: vec![3, 1, 4],
             fingerprint: 0,
             records: Some(Mark::default()),
+            corrections: 1,
         };
         let mut whole = Vec::new();
         write(&mut whole, &header, b"the state").unwrap();

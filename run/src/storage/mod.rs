@@ -42,6 +42,8 @@ pub struct Storage {
     folder: Option<Folder>,
     records: Option<Records>,
     fingerprint: u64,
+    /// How many corrections the model had when the run began.
+    corrections: u32,
 }
 
 impl Storage {
@@ -74,6 +76,7 @@ impl Storage {
             };
             let opened = Self::open_newest(&site, path, &admit);
             let (storage, stored) = opened.map_err(|why| unusable(path, &why))?;
+            stored.warn_of_changes(&site)?;
             return Ok((storage, Some(stored.checkpoint)));
         }
         site.home
@@ -88,6 +91,7 @@ impl Storage {
             folder: folder.map(create).transpose()?,
             records,
             fingerprint,
+            corrections: site.catalog.corrections(model)?.len() as u32,
         };
         Ok((storage, None))
     }
@@ -111,14 +115,8 @@ impl Storage {
         };
         let refuse = |why| InputError::new(format!("cannot resume {}: {why}", path.display()));
         let (mut storage, stored) = Self::open_newest(&site, path, &admit).map_err(refuse)?;
-        let model = &stored.job.scenario.model;
-        storage.fingerprint = site.catalog.fingerprint(model)?;
-        if storage.fingerprint != stored.header.fingerprint {
-            (site.note)(&format!(
-                "warning: another build of model `{model}` made this checkpoint; the answer \
-                 holds only if the model's behaviour and types are unchanged"
-            ));
-        }
+        storage.fingerprint = site.catalog.fingerprint(&stored.job.scenario.model)?;
+        stored.warn_of_changes(&site)?;
         Ok((storage, stored.job, stored.checkpoint))
     }
 
@@ -155,6 +153,7 @@ impl Storage {
                 folder: Some(folder),
                 records,
                 fingerprint: stored.header.fingerprint,
+                corrections: stored.header.corrections,
             };
             return Ok((storage, stored));
         }
@@ -181,6 +180,7 @@ impl Storage {
             job: job.encode(),
             fingerprint: self.fingerprint,
             records: mark.flatten(),
+            corrections: self.corrections,
         };
         Ok(self.store(&header, state))
     }
@@ -268,6 +268,26 @@ impl Stored {
             checkpoint: Checkpoint::from_bytes(state).map_err(|e| printable(&e.to_string()))?,
             header,
         })
+    }
+
+    /// Tells the user if the model is no longer the one that its run began with.
+    fn warn_of_changes(&self, site: &Site<'_>) -> Result<(), InputError> {
+        let model = &self.job.scenario.model;
+        let corrections = site.catalog.corrections(model)?;
+        let missed = corrections.get(self.header.corrections as usize..);
+        if let Some(missed) = missed.filter(|missed| !missed.is_empty()) {
+            (site.note)(&format!(
+                "warning: model `{model}` has been corrected since this run began, so the \
+                 statistics from before the checkpoint may be off: {}; run it afresh to be sure",
+                missed.join("; ")
+            ));
+        } else if site.catalog.fingerprint(model)? != self.header.fingerprint {
+            (site.note)(&format!(
+                "warning: another build of model `{model}` made this checkpoint; the answer \
+                 holds only if the model's behaviour and types are unchanged"
+            ));
+        }
+        Ok(())
     }
 
     /// What sets its run apart from one of `simulation`, if anything does.
