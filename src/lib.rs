@@ -103,7 +103,7 @@ pub mod client {
 
 /// Reads the tables that a model takes as parameters.
 pub mod input {
-    pub use warpwise_input::{InputError, InputFile, Row, Table};
+    pub use warpwise_input::{InputError, InputFile, Row, Rows, Table};
 }
 
 /// DEVS models: start at [`Atomic`](devs::Atomic) and [`Blueprint`](devs::Blueprint).

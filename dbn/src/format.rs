@@ -17,7 +17,9 @@ use crate::scaler::Scaler;
 use crate::{Activation, Epoch, Error, Names, Network};
 
 const VERSION_KEY: &str = "warpwise-dbn";
-const VERSION: &str = "1";
+/// A network has the second only if it has an [`Encoding`](crate::Encoding), which a reader of the
+/// first would pass over.
+const VERSIONS: [&str; 2] = ["1", "2"];
 
 const ABOUT: &str = "about";
 
@@ -66,7 +68,9 @@ impl Network {
         let json = serde_json::to_vec(&about).expect("plain data serializes");
         let text = TensorView::new(Dtype::U8, vec![json.len()], &json).expect("a byte each");
         let views = views.chain((about != About::default()).then_some((ABOUT, text)));
-        let metadata = HashMap::from([(VERSION_KEY.to_owned(), VERSION.to_owned())]);
+        let is_encoded = self.names().is_some_and(|names| names.encoding.is_some());
+        let version = VERSIONS[usize::from(is_encoded)];
+        let metadata = HashMap::from([(VERSION_KEY.to_owned(), version.to_owned())]);
         safetensors::serialize(views, Some(metadata)).expect("the header is small and well formed")
     }
 
@@ -78,10 +82,10 @@ impl Network {
             .as_ref()
             .and_then(|map| map.get(VERSION_KEY));
         let version = version.ok_or_else(|| damaged("it was written by another program"))?;
-        if version != VERSION {
+        if !VERSIONS.contains(&version.as_str()) {
             return Err(Error::Version {
                 found: version.clone(),
-                supported: VERSION,
+                supported: "1 or 2",
             });
         }
 

@@ -1,12 +1,11 @@
 //! A trained network and its predictions.
 
 use ndarray::{Array2, ArrayView2, Axis};
-use serde::{Deserialize, Serialize};
 
 use crate::activation::{exp, log_softmax};
 use crate::error::{check_cells, check_size};
 use crate::scaler::Scaler;
-use crate::{Activation, Epoch, Error, Layer, perceptron};
+use crate::{Activation, Epoch, Error, Layer, Names, perceptron};
 
 /// A deep belief network or a perceptron, with the scaling of its inputs and values.
 ///
@@ -21,18 +20,6 @@ pub struct Network {
     pub(crate) perceptron: Option<Activation>,
     pub(crate) names: Option<Names>,
     pub(crate) curve: Vec<Epoch>,
-}
-
-/// What the training data called things.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Names {
-    /// The input columns, in the network's order. Empty if they had no names, as pixels have none.
-    pub inputs: Vec<String>,
-    /// The column that is predicted.
-    pub target: String,
-    /// The classes, in the network's order.
-    pub classes: Vec<String>,
 }
 
 /// A network's answers, one row for each row of input.
@@ -99,6 +86,13 @@ impl Network {
     pub fn with_names(self, names: Names) -> Result<Self, Error> {
         if !names.inputs.is_empty() {
             check_size("names of inputs", self.inputs.columns(), names.inputs.len())?;
+        }
+        if let Some(encoding) = &names.encoding {
+            check_size(
+                "encoded inputs",
+                self.inputs.columns(),
+                encoding.inputs().len(),
+            )?;
         }
         check_size("names of classes", self.classes(), names.classes.len())?;
         Ok(Self {

@@ -134,7 +134,7 @@ fn a_network_survives_a_round_trip_and_damage_is_refused() {
         Network::from_bytes(&[&bytes[..at], to, &bytes[at + from.len()..]].concat())
     };
     assert!(matches!(
-        edited(br#"dbn":"1""#, br#"dbn":"2""#),
+        edited(br#"dbn":"1""#, br#"dbn":"3""#),
         Err(Error::Version { .. })
     ));
     assert!(matches!(

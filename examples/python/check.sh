@@ -48,7 +48,7 @@ touch stubs/warpwise/__init__.py stubs/warpwise/v1/__init__.py
 ruff check --no-cache "$here"
 ruff format --no-cache --check "$here"
 ruff check --no-cache "$here/../../bench"
-mypy --strict "$here/../../bench/rbm.py"
+mypy --strict "$here"/../../bench/*.py
 MYPYPATH=stubs mypy --strict --follow-imports=silent "$here/recommend.py" "$here/predict.py"
 
 # A network opens in Python, and its tensors alone give Warpwise's answers.

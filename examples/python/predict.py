@@ -15,6 +15,8 @@ def main(network: str, table: str) -> None:
     """Prints each row's class."""
     tensors = load_file(network)
     names = json.loads(tensors["about"].tobytes())["names"]
+    if "encoding" in names:
+        sys.exit("this network needs categories, fills or numbered columns; use `dbn predict`")
     with open(table, newline="", encoding="utf-8") as file:
         rows = [[row[name] for name in names["inputs"]] for row in csv.DictReader(file)]
 

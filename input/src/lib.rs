@@ -1,4 +1,4 @@
-//! Users' files. It reads text, CSV tables ([`Table`]) and TOML ([`document`]), and replaces an
+//! Users' files. It reads text, tables ([`Table`]) and TOML ([`document`]), and replaces an
 //! output file only with whole content ([`Destination`]).
 //!
 //! A file gives the same result however an editor or a spreadsheet saved it. Where it could mean
@@ -9,6 +9,8 @@ mod destination;
 mod disk;
 pub mod document;
 pub mod durable;
+mod gzip;
+mod id;
 pub mod listener;
 pub mod lock;
 mod number;
@@ -27,9 +29,10 @@ use serde::Serialize;
 pub use cell::csv_cell;
 pub use destination::{Destination, WriteError};
 pub use disk::read_file;
+pub use number::is_number;
 pub use print::significant;
-pub use spelling::suggest;
-pub use table::{Row, Table};
+pub use spelling::{fold, suggest};
+pub use table::{Cells, Row, Rows, Sheet, Skipped, Table, date_time};
 
 /// A user's file, carried as content so that no daemon has to open a path.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
@@ -121,6 +124,13 @@ impl InputError {
     pub fn at_line(file: &str, line: usize, message: impl Display) -> Self {
         Self::new(format!("{file}, line {line}: {message}"))
     }
+
+    /// An error about one cell of a table.
+    #[doc(hidden)]
+    pub fn at_cell(file: &str, line: usize, column: &str, message: impl Display) -> Self {
+        let column = excerpt(column);
+        Self::new(format!("{file}, line {line}, column `{column}`: {message}"))
+    }
 }
 
 /// A `path` that the file called `name` gives, taken from that file's own folder.
@@ -131,7 +141,7 @@ pub fn beside(name: &Path, path: &str) -> PathBuf {
 }
 
 /// The start of a user's text, short enough and tame enough to quote in a message.
-fn excerpt(text: &str) -> String {
+pub fn excerpt(text: &str) -> String {
     const LONGEST: usize = 60;
     let mut start = print::printable(&String::from_iter(text.chars().take(LONGEST)));
     if text.chars().nth(LONGEST).is_some() {

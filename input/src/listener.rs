@@ -82,6 +82,49 @@ pub fn warn(message: impl Display) {
     current()(Remark::Warning(&message));
 }
 
+/// Tells the listener how much of a large file has been read, and when that ends.
+#[derive(Debug)]
+pub(crate) struct Progress<'a> {
+    file: &'a str,
+    length: usize,
+    told: usize,
+}
+
+impl<'a> Progress<'a> {
+    const STEP: usize = 4 << 20;
+
+    pub fn new(file: &'a str, length: usize) -> Self {
+        Self {
+            file,
+            length,
+            told: 0,
+        }
+    }
+
+    /// Notes that all before `offset` has been read.
+    pub fn reach(&mut self, offset: usize) {
+        if offset >= self.told + Self::STEP {
+            self.told = offset;
+            self.tell(offset as f64 / self.length as f64);
+        }
+    }
+
+    fn tell(&self, done: f64) {
+        current()(Remark::Progress {
+            file: self.file,
+            done,
+        });
+    }
+}
+
+impl Drop for Progress<'_> {
+    fn drop(&mut self) {
+        if self.told > 0 {
+            self.tell(1.0);
+        }
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

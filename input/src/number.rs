@@ -19,27 +19,45 @@ pub(super) enum NumberError {
     Ambiguous,
 }
 
-impl DecimalMark {
-    /// The mark that the cells are written with, or `unmarked` if none of them shows it.
-    /// `None` if they disagree.
-    pub(super) fn of<'a>(
-        cells: impl Iterator<Item = &'a str>,
-        unmarked: Option<Self>,
-    ) -> Option<Self> {
-        let mut shown =
-            cells.filter_map(
-                |cell| match (Self::Point.read(cell), Self::Comma.read(cell)) {
-                    (Some(_), None) => Some(Self::Point),
-                    (None, Some(_)) => Some(Self::Comma),
-                    _ => None,
-                },
-            );
-        match shown.next() {
-            Some(first) => shown.all(|mark| mark == first).then_some(first),
-            None => unmarked,
+/// What the cells of a table show of its decimal mark.
+#[derive(Default)]
+pub(super) struct Marks {
+    /// Whether some cell can be read only with this mark.
+    point: bool,
+    comma: bool,
+    /// Whether any number has a comma in it.
+    any_comma: bool,
+}
+
+impl Marks {
+    pub(super) fn see(&mut self, cell: &str) {
+        // A cell with no mark shows nothing, and one with a single point shows at most that.
+        let marks = cell
+            .bytes()
+            .filter(|byte| matches!(byte, b'.' | b','))
+            .count();
+        if marks == 0 || marks == 1 && self.point && !cell.contains(',') {
+            return;
         }
+        let (point, comma) = (DecimalMark::Point.read(cell), DecimalMark::Comma.read(cell));
+        self.point |= point.is_some() && comma.is_none();
+        self.comma |= comma.is_some() && point.is_none();
+        self.any_comma |= comma.is_some() && cell.contains(',');
     }
 
+    /// The mark that the cells are written with. `None` if they disagree or leave it in doubt.
+    pub(super) fn decide(&self, has_semicolons: bool) -> Option<DecimalMark> {
+        match (self.point, self.comma) {
+            (true, false) => Some(DecimalMark::Point),
+            (false, true) => Some(DecimalMark::Comma),
+            // Semicolons come from locales in which `1.500` may well be fifteen hundred.
+            (false, false) if !has_semicolons && !self.any_comma => Some(DecimalMark::Point),
+            _ => None,
+        }
+    }
+}
+
+impl DecimalMark {
     fn read(self, cell: &str) -> Option<f64> {
         let (decimal, group) = match self {
             Self::Point => ('.', ','),
@@ -76,15 +94,23 @@ impl DecimalMark {
     }
 }
 
-/// Whether `cell` is a number with a comma in it.
-pub(super) fn has_comma(cell: &str) -> bool {
-    cell.contains(',') && DecimalMark::Comma.read(cell).is_some()
+/// Whether `cell` is a finite number under either mark.
+pub fn is_number(cell: &str) -> bool {
+    parse(cell, || Some(DecimalMark::Point)).is_ok()
 }
 
-/// The finite number in `cell`, where `mark` is what the rest of its table uses.
-pub(super) fn parse(cell: &str, mark: Option<DecimalMark>) -> Result<f64, NumberError> {
-    let value = match (DecimalMark::Point.read(cell), DecimalMark::Comma.read(cell)) {
-        (Some(point), Some(comma)) if point.is_finite() && point != comma => match mark {
+/// The finite number in `cell`. `mark` gives what the rest of its table uses, and is called only if
+/// the cell has two readings.
+pub(super) fn parse(
+    cell: &str,
+    mark: impl FnOnce() -> Option<DecimalMark>,
+) -> Result<f64, NumberError> {
+    let point = DecimalMark::Point.read(cell);
+    // Both readings of a cell differ only if its last mark has three digits after it.
+    let may_differ = matches!(cell.as_bytes(), [.., b'.' | b',', _, _, _]);
+    let comma = (point.is_none() || may_differ).then(|| DecimalMark::Comma.read(cell));
+    let value = match (point, comma.flatten()) {
+        (Some(point), Some(comma)) if point.is_finite() && point != comma => match mark() {
             Some(DecimalMark::Point) => point,
             Some(DecimalMark::Comma) => comma,
             None => return Err(NumberError::Ambiguous),
@@ -116,13 +142,17 @@ mod tests {
             ("150 000", 150_000.0),
             ("150'000.5", 150_000.5),
         ] {
-            assert_eq!(parse(cell, None), Ok(value), "{cell}");
+            assert_eq!(parse(cell, || None), Ok(value), "{cell}");
         }
     }
 
     #[test]
     fn the_table_decides_between_two_readings() {
-        let beside = |cells: &[&str]| parse("1,500", DecimalMark::of(cells.iter().copied(), None));
+        let beside = |cells: &[&str]| {
+            let mut marks = Marks::default();
+            cells.iter().for_each(|cell| marks.see(cell));
+            parse("1,500", || marks.decide(true))
+        };
         assert_eq!(beside(&["47,25"]), Ok(1.5));
         assert_eq!(beside(&["47.25"]), Ok(1500.0));
         assert_eq!(beside(&["47"]), Err(NumberError::Ambiguous));
@@ -132,10 +162,10 @@ mod tests {
     #[test]
     fn other_text_is_refused() {
         for cell in ["12 km", "1,2,3", "--1", "-+1", "4 7", "-", "."] {
-            assert_eq!(parse(cell, None), Err(NumberError::Malformed), "{cell}");
+            assert_eq!(parse(cell, || None), Err(NumberError::Malformed), "{cell}");
         }
         for cell in ["NaN", "-inf", "1e999"] {
-            assert_eq!(parse(cell, None), Err(NumberError::NotFinite), "{cell}");
+            assert_eq!(parse(cell, || None), Err(NumberError::NotFinite), "{cell}");
         }
     }
 }

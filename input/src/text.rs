@@ -1,6 +1,8 @@
 //! From bytes to text: encodings and line ends.
 
-use super::{InputError, InputFile, excerpt};
+use std::borrow::Cow;
+
+use super::{InputError, InputFile, excerpt, listener};
 
 const SAVE_AS_UTF8: &str = "save the file as UTF-8";
 /// What bytes 0x80 to 0x9F stand for in Windows-1252. Every other byte is its own code point.
@@ -15,43 +17,47 @@ enum Encoding {
 }
 
 impl InputFile {
-    /// The file as text, with no byte-order mark and with `\n` at the end of each line.
+    /// The file as text, with no byte-order mark and with `\n` at the end of each line. It is unpacked
+    /// if it is compressed with gzip.
     ///
     /// UTF-8 and UTF-16 are recognized. Anything else is read as Windows-1252 if that gives
     /// Western European words (see [`encoding_warning`](Self::encoding_warning)), and refused if not.
     pub fn text(&self) -> Result<String, InputError> {
-        self.decode().map(|(text, _)| text)
+        self.decoded().map(Cow::into_owned)
+    }
+
+    /// As [`Self::text`], with no copy of a file that needs no change.
+    pub(crate) fn decoded(&self) -> Result<Cow<'_, str>, InputError> {
+        let (text, warning) = self.decode()?;
+        warning.into_iter().for_each(listener::warn);
+        Ok(text)
     }
 
     /// What to tell the user if the file does not mark its encoding and one had to be assumed.
     pub fn encoding_warning(&self) -> Option<String> {
-        let (text, encoding) = self.decode().ok()?;
-        if encoding != Encoding::Windows1252 {
-            return None;
-        }
-        let (line, sample) = (1..).zip(text.lines()).find(|(_, l)| !l.is_ascii())?;
-        Some(format!(
-            "{} is not UTF-8, so it was read as Windows-1252; if line {line} should not read `{}`, \
-             {SAVE_AS_UTF8}",
-            self.name,
-            excerpt(sample)
-        ))
+        self.decode().ok()?.1
     }
 
-    fn decode(&self) -> Result<(String, Encoding), InputError> {
-        if let Some(kind) = foreign_format(&self.content) {
+    /// The text, and the warning about its encoding.
+    fn decode(&self) -> Result<(Cow<'_, str>, Option<String>), InputError> {
+        let bytes = self.unpacked()?;
+        if let Some(kind) = foreign_format(&bytes) {
             let message = format!("this is {kind}; save it as plain UTF-8 text");
             return Err(InputError::in_file(&self.name, message));
         }
-        let encoding = Encoding::detect(&self.content);
-        let (text, damaged) = encoding.decode(&self.content);
-        let text = with_unix_line_ends(&text);
+        let encoding = Encoding::detect(&bytes);
+        let (text, damaged) = encoding.decode(bytes);
+        let text = with_unix_line_ends(text);
+        let is_assumed = encoding == Encoding::Windows1252;
+        if !damaged && !is_assumed && !text.contains('\0') {
+            return Ok((text, None));
+        }
         for (number, line) in (1..).zip(text.lines()) {
             let cause = if line.contains('\0') {
                 "this is binary data, not text".to_owned()
             } else if damaged && line.contains(char::REPLACEMENT_CHARACTER) {
                 format!("this is not valid {}", encoding.name())
-            } else if encoding == Encoding::Windows1252 && !looks_western(line) {
+            } else if is_assumed && !looks_western(line) {
                 "the encoding is not UTF-8, and its code page cannot be told".to_owned()
             } else {
                 continue;
@@ -59,14 +65,26 @@ impl InputFile {
             let message = format!("{cause}; {SAVE_AS_UTF8}");
             return Err(InputError::at_line(&self.name, number, message));
         }
-        Ok((text, encoding))
+        let first = (1..).zip(text.lines()).find(|(_, line)| !line.is_ascii());
+        let warning = first.map(|(line, sample)| {
+            format!(
+                "{} is not UTF-8, so it was read as Windows-1252; if line {line} should not read `{}`, \
+                 {SAVE_AS_UTF8}",
+                self.name,
+                excerpt(sample)
+            )
+        });
+        Ok((text, warning))
     }
 }
 
 fn foreign_format(bytes: &[u8]) -> Option<&'static str> {
     match bytes {
         [b'P', b'K', 3, 4, ..] | [0xD0, 0xCF, 0x11, 0xE0, ..] => Some("a workbook or an archive"),
-        [0x1F, 0x8B, ..] => Some("compressed with gzip"),
+        [0x1F, 0x8B, ..] => Some("compressed twice"),
+        [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] => Some("compressed with bzip2, not gzip"),
+        [0xFD, b'7', b'z', b'X', b'Z', ..] => Some("compressed with xz, not gzip"),
+        [0x28, 0xB5, 0x2F, 0xFD, ..] => Some("compressed with zstd, not gzip"),
         [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => Some("UTF-32"),
         _ => None,
     }
@@ -89,19 +107,30 @@ impl Encoding {
     }
 
     /// The text, and whether any malformed bytes became U+FFFD in it.
-    fn decode(self, bytes: &[u8]) -> (String, bool) {
+    fn decode(self, bytes: Cow<'_, [u8]>) -> (Cow<'_, str>, bool) {
         let utf16 = |unit: fn([u8; 2]) -> u16| {
             let (pairs, odd) = bytes.as_chunks();
             // A lone surrogate stands for an odd byte at the end, so that it is malformed too.
             let units = pairs.iter().copied().map(unit);
             let units: Vec<u16> = units.chain(odd.first().map(|_| 0xD800)).collect();
             let damaged = String::from_utf16(&units).is_err();
-            (String::from_utf16_lossy(&units), damaged)
+            (String::from_utf16_lossy(&units).into(), damaged)
         };
         match self {
-            Self::Utf8 => match str::from_utf8(bytes) {
-                Ok(text) => (text.to_owned(), false),
-                Err(_) => (String::from_utf8_lossy(bytes).into_owned(), true),
+            Self::Utf8 => match bytes {
+                Cow::Borrowed(bytes) => match str::from_utf8(bytes) {
+                    Ok(text) => (text.into(), false),
+                    Err(_) => (String::from_utf8_lossy(bytes), true),
+                },
+                Cow::Owned(bytes) => match String::from_utf8(bytes) {
+                    Ok(text) => (text.into(), false),
+                    Err(error) => (
+                        String::from_utf8_lossy(error.as_bytes())
+                            .into_owned()
+                            .into(),
+                        true,
+                    ),
+                },
             },
             Self::Utf16Le => utf16(u16::from_le_bytes),
             Self::Utf16Be => utf16(u16::from_be_bytes),
@@ -118,12 +147,21 @@ impl Encoding {
     }
 }
 
-fn with_unix_line_ends(text: &str) -> String {
+fn with_unix_line_ends(text: Cow<'_, str>) -> Cow<'_, str> {
     // DOS tools end a file with Ctrl-Z, and each save may add a byte-order mark.
-    let text = text.trim_end_matches('\x1a').trim_start_matches('\u{feff}');
-    text.replace("\r\r\n", "\n")
-        .replace("\r\n", "\n")
-        .replace('\r', "\n")
+    let mut rest = text.trim_end_matches('\x1a').trim_start_matches('\u{feff}');
+    if rest.len() == text.len() && !rest.contains('\r') {
+        return text;
+    }
+    let mut unix = String::with_capacity(rest.len());
+    while let Some((line, after)) = rest.split_once('\r') {
+        unix.extend([line, "\n"]);
+        rest = (after
+            .strip_prefix('\n')
+            .or_else(|| after.strip_prefix("\r\n")))
+        .unwrap_or(after);
+    }
+    (unix + rest).into()
 }
 
 /// Western words have an accent here and there. Other scripts, read as Windows-1252, come out as
@@ -138,8 +176,18 @@ fn looks_western(line: &str) -> bool {
 }
 
 #[cfg(test)]
-mod tests {
+pub(crate) mod tests {
+    use std::io::Write;
+
+    use flate2::{Compression, write::GzEncoder};
+
     use super::InputFile;
+
+    pub fn gzip(bytes: impl AsRef<[u8]>) -> Vec<u8> {
+        let mut packer = GzEncoder::new(Vec::new(), Compression::fast());
+        packer.write_all(bytes.as_ref()).unwrap();
+        packer.finish().unwrap()
+    }
 
     fn file(bytes: impl Into<Vec<u8>>) -> InputFile {
         InputFile::new("sites.csv", bytes)
@@ -154,6 +202,8 @@ mod tests {
             "name\nZürich\n".into(),
             "\u{feff}name\r\nZürich\r\n".into(),
             "name\rZürich\r\x1a".into(),
+            "name\r\r\nZürich\r\r\n".into(),
+            [gzip("name\r\n"), gzip("Zürich\r\n")].concat(),
             utf16("\u{feff}name\r\nZürich\r\n", u16::to_le_bytes),
             utf16("\u{feff}name\nZürich\n", u16::to_be_bytes),
             utf16("name\nZürich\n", u16::to_le_bytes),
@@ -193,6 +243,8 @@ mod tests {
             (b"\xfe\xff\xd8\0\0a", "line 1: this is not valid UTF-16BE"),
             (b"PK\x03\x04", "workbook"),
             (b"name\0", "binary"),
+            (b"BZh91AY&SY", "bzip2"),
+            (&gzip("name\nZürich\n")[..20], "not a whole gzip file"),
         ] {
             let message = file(bytes).text().unwrap_err().to_string();
             assert!(message.contains(cause), "{message}");

@@ -21,6 +21,7 @@ mod pilot_memory;
 mod placement;
 #[cfg(target_os = "linux")]
 mod processes;
+mod published;
 #[cfg(target_os = "linux")]
 mod recovery;
 mod replications;

@@ -3,7 +3,7 @@
 //! In a row for a case, each scheme's cell lists the times of its repeats in seconds. A `>` marks
 //! one that was cut off, and `fastest` names the winner and the schemes tied with it.
 
-use warpwise_input::{InputError, InputFile, Row, Table, csv_cell, significant};
+use warpwise_input::{InputError, InputFile, Row, Sheet, Table, csv_cell, significant};
 use warpwise_kernel::{Flow, Scheme};
 
 use super::design::SCHEMES;
@@ -94,7 +94,10 @@ pub(crate) fn identity(case: &Case) -> String {
 /// Reads what [`write_cases`] or `warpwise sweep export` wrote. From the latter, trials that
 /// failed and cases that lack a `seq` or a parallel trial are left out.
 pub fn read_cases(file: &InputFile) -> Result<Vec<Case>, InputError> {
-    let has = |column| Table::read(file, &[column]).is_ok();
+    let has = |column| {
+        Sheet::with_columns(file, &[column])
+            .is_ok_and(|sheet| sheet.has_header() && sheet.positions(&[column]).is_ok())
+    };
     let of_trials = has("scheme") || !has("seq_s") && has("wall_s");
     let mut columns: Vec<String> = ABOUT.map(str::to_owned).into();
     match of_trials {
@@ -102,7 +105,9 @@ pub fn read_cases(file: &InputFile) -> Result<Vec<Case>, InputError> {
         false => columns.extend(time_columns()),
     }
     columns.extend(feature_columns());
-    let table = Table::read(file, &Vec::from_iter(columns.iter().map(String::as_str)))?;
+    let columns = Vec::from_iter(columns.iter().map(String::as_str));
+    // An export has many more columns, and none of them matters here.
+    let table = Sheet::with_columns(file, &columns)?.table(&columns)?;
     for row in table.rows() {
         if row.number("format")? != f64::from(TABLE_FORMAT) {
             let message = format!("this build reads format {TABLE_FORMAT}; use a newer Warpwise");

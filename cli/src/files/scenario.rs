@@ -133,9 +133,11 @@ impl<'c> Draft<'c> {
         }
     }
 
-    /// The scenario, once the model has accepted it.
+    /// The scenario for a coordinator, once the model has accepted it.
+    #[cfg(feature = "cluster")]
     pub fn checked(mut self) -> Result<Scenario, Error> {
         self.load()?;
+        warpwise_client::cluster::check_size(&self.scenario)?;
         Ok(self.scenario)
     }
 

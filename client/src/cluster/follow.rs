@@ -31,6 +31,7 @@ impl Client {
         storage: &mut Storage,
         observe: &mut dyn FnMut(Event),
     ) -> Result<Finished, Error> {
+        super::check_size(&job.scenario)?;
         let needs = match fixed {
             Some(fixed) => Needs::Workers(fixed.layout.workers),
             None => Needs::advice(job.options.workers),

@@ -2,11 +2,26 @@
 
 use prost::Message;
 use warpwise_kernel::{Configuration, Digest, EndReason, Layout, Outcome, Placement, Scenario};
-use warpwise_proto::{convert, v1};
+use warpwise_proto::{convert, transport::MAX_REQUEST_BYTES, v1};
 use warpwise_run::Job;
 
 use super::Needs;
 use crate::{Client, Error, Finished, Options, Profiled};
+
+/// Refuses a scenario whose files a request cannot carry, before any of it is sent.
+pub fn check_size(scenario: &Scenario) -> Result<(), Error> {
+    let files = scenario.files.values();
+    let total: usize = files.clone().map(|file| file.content.len()).sum();
+    match files.max_by_key(|file| file.content.len()) {
+        Some(largest) if total > MAX_REQUEST_BYTES => Err(Error::Input(format!(
+            "{}: the input files are larger than {} MiB, the limit of a request to a coordinator; \
+             compress them with gzip, or run on the --threads of one worker",
+            largest.name,
+            MAX_REQUEST_BYTES >> 20
+        ))),
+        _ => Ok(()),
+    }
+}
 
 pub(super) fn request(job: &Job) -> v1::RunRequest {
     v1::RunRequest::decode(&*job.encode()).expect("a job is encoded as this message")
@@ -70,6 +85,7 @@ impl Client {
         scenario: Scenario,
         options: &Options,
     ) -> Result<Profiled, Error> {
+        check_size(&scenario)?;
         let (asked, placement_table) = layout(options);
         let request = v1::ProfileRequest {
             scenario: Some(scenario.into()),

@@ -20,7 +20,7 @@ use warpwise_proto::{Credentials, Security};
 pub use self::connection::{Connection, Reply};
 pub use self::error::is_outage;
 use self::local::LocalCluster;
-pub use self::messages::layout;
+pub use self::messages::{check_size, layout};
 use crate::{Client, Error};
 
 /// How often a waiting call looks whether it has been interrupted.

@@ -130,7 +130,9 @@ impl Catalog {
                     heartbeat.beat();
                     caller(remark);
                 };
-                listener::with(Arc::new(listener), || Simulation::build(factory, &scenario))
+                listener::with(Arc::new(listener), || {
+                    Simulation::build(factory, Arc::new(scenario))
+                })
             });
             built.map_err(|fault| {
                 let (name, what) = (factory.name, fault.what);

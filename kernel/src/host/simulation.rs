@@ -47,12 +47,12 @@ pub struct Simulation {
 impl Simulation {
     /// Builds model `M` from the scenario's parameters.
     pub fn new<M: super::ModelFactory>(scenario: &Scenario) -> Result<Self, InputError> {
-        Self::build(Factory::of::<M>(), scenario)
+        Self::build(Factory::of::<M>(), Arc::new(scenario.clone()))
     }
 
-    pub(super) fn build(factory: Factory, scenario: &Scenario) -> Result<Self, InputError> {
+    pub(super) fn build(factory: Factory, scenario: Arc<Scenario>) -> Result<Self, InputError> {
         let build = || {
-            let mut params = Params::new(scenario);
+            let mut params = Params::new(&scenario);
             let (model, warnings) = listener::collect(|| {
                 params.build(factory.build).inspect(|BuiltModel(model)| {
                     let (_, tick, lookahead) = model.dimensions();
@@ -69,9 +69,9 @@ impl Simulation {
                 canonical_settings: mem::take(&mut params.canonical).into(),
                 parameters: params.finish()?.into(),
                 warnings: warnings.into(),
-                rules: Rules::new(&*model, scenario)?,
+                rules: Rules::new(&*model, &scenario)?,
                 model,
-                scenario: Arc::new(scenario.clone()),
+                scenario: Arc::clone(&scenario),
                 limit: Duration::MAX,
                 memory: Configuration::DEFAULT_MEMORY,
             })

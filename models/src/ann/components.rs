@@ -7,7 +7,7 @@ use warpwise_kernel::{InputError, InputFile, Params};
 
 use super::forward::{InputLayer, NEXT};
 use super::{predictor, rbm::Rbm};
-use crate::dataset;
+use crate::dataset::{self, Reading};
 
 fn required<'a>(
     p: &mut Params<'a>,
@@ -25,7 +25,7 @@ pub fn network(p: &mut Params) -> Result<Component, InputError> {
 
 /// The rows of a table, over and over: all of them each second.
 pub fn patterns(p: &mut Params) -> Result<Component, InputError> {
-    let ignore = p.text("ignore", "", "Columns to leave out");
+    let reading = Reading::from_params(p)?;
     let epochs = p.number("epochs", u32::MAX, 1.., "Passes over the table")?;
     let scalings = [("standard", true), ("none", false)];
     let standardise = p.choice(
@@ -33,9 +33,7 @@ pub fn patterns(p: &mut Params) -> Result<Component, InputError> {
         &scalings,
         "Whether columns get mean 0 and variance 1",
     )?;
-    let ignore = dataset::listed(&ignore);
-    let ignore: Vec<&str> = ignore.iter().map(String::as_str).collect();
-    let (_, mut rows) = dataset::unlabelled(required(p, "file", "a table")?, &ignore)?;
+    let mut rows = reading.inputs(required(p, "file", "a table")?)?.rows;
     if standardise {
         rows = warpwise_dbn::standardised(rows.view());
     }

@@ -17,7 +17,7 @@ use warpwise_kernel::{
 
 use super::forward::{CalculationLayer, InputLayer, NEXT, PATTERN, Pattern, as_row};
 use super::{records, unreadable};
-use crate::dataset;
+use crate::dataset::{self, Reading};
 
 /// The predicted value, or the place of the class among the classes, from 0.
 const VALUE: Out<f64> = Out::new("value");
@@ -76,11 +76,20 @@ fn codes(prediction: &Prediction) -> Vec<f32> {
 }
 
 /// Runs every row of `table` through the predictor of the network in `file`.
-pub fn predict(file: InputFile, table: InputFile) -> Result<Vec<Answer>, RunError> {
+pub fn predict(
+    file: InputFile,
+    table: InputFile,
+    reading: &Reading,
+) -> Result<Vec<Answer>, RunError> {
     let network = dataset::network(&file)?;
-    let scenario = Scenario::new(Predicting::NAME)
+    let mut scenario = Scenario::new(Predicting::NAME)
         .file("network", file)
         .file("data", table);
+    scenario.settings.extend(
+        reading
+            .settings()
+            .map(|(key, value)| (key.to_owned(), value)),
+    );
     let mut csv = Vec::new();
     Simulation::new::<Devs<Predicting>>(&scenario)?
         .run_recording(&Configuration::sequential(), &mut csv)?;
@@ -99,7 +108,8 @@ impl Blueprint for Predicting {
         let (network, table) =
             files.ok_or_else(|| InputError::new("`network` and `data` are needed"))?;
         let network = Arc::new(dataset::network(network)?);
-        let patterns = network.encode(dataset::inputs_for(&network, table, &[])?.view());
+        let questions = Reading::from_params(params)?.questions(network.names(), table, None)?;
+        let patterns = network.encode(questions.inputs.view());
         let patterns = patterns.map_err(|error| InputError::in_file(&table.name, error))?;
         let mut top = Coupled::new();
         let input = InputLayer { epochs: 1 }.fed(&mut top, patterns);

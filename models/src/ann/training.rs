@@ -10,7 +10,7 @@ use warpwise_kernel::{
 use super::forward::{CalculationLayer, FINISHED, InputLayer, NEXT, PATTERN, TargetGenerator};
 use super::learning::{BACK, DeltaWeight, ERRORS, ErrorGenerator};
 use super::{records, unreadable};
-use crate::dataset::{Examples, Score, Task};
+use crate::dataset::{Examples, Reading, Score, Task};
 
 const XOR: &str = "a,b,xor\n0,0,0\n0,1,1\n1,0,1\n1,1,0\n";
 const MOST_WEIGHTS: usize = 10_000_000;
@@ -54,7 +54,7 @@ impl Training {
             if given.is_some() { "" } else { "xor" },
             "The column to predict",
         );
-        let ignore = p.text("ignore", "", "Columns to leave out, with commas between");
+        let reading = Reading::from_params(p)?;
         let task = p.choice(
             "task",
             &Task::NAMED,
@@ -96,9 +96,7 @@ impl Training {
         }
 
         let file = given.unwrap_or(&xor);
-        let ignore = crate::dataset::listed(&ignore);
-        let ignore: Vec<&str> = ignore.iter().map(String::as_str).collect();
-        let (mut examples, mut held_out) = (Examples::read(file, &target, &ignore, task)?, None);
+        let (mut examples, mut held_out) = (reading.examples(file, &target, task)?, None);
         let mut rng = p.rng();
         let seed = rng.bits();
         if folds > examples.inputs.nrows() {

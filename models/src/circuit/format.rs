@@ -33,5 +33,8 @@ fn is_verilog(name: &str, text: &str) -> bool {
     }
     ["`", "/*", "(*"].into_iter().any(starts_with)
         || first.split_whitespace().next() == Some("module")
-        || name.to_ascii_lowercase().ends_with(".v")
+        || name
+            .to_ascii_lowercase()
+            .trim_end_matches(".gz")
+            .ends_with(".v")
 }

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use warpwise_input::{InputError, InputFile, Row};
+use warpwise_input::{InputError, InputFile, Row, fold};
 
 use super::bench::without_comment;
 use super::fault::{Fault, quoted};
@@ -54,16 +54,10 @@ fn words(line: &str) -> impl Iterator<Item = &str> {
     line.split(is_separator).filter(|word| !word.is_empty())
 }
 
-/// A name as a table's header matches it: without letter case and punctuation.
-fn folded(name: &str) -> String {
-    let letters = name.chars().filter(|c| c.is_alphanumeric());
-    letters.flat_map(char::to_lowercase).collect()
-}
-
 /// Whether a line near the top names an input. The ISCAS-85 inputs have numbers for names, so a
 /// line of 0s and 1s counts too if it lists them all, as `1,10,11` may.
 fn has_header(text: &str, inputs: &[&str]) -> bool {
-    let names: HashSet<String> = inputs.iter().map(|name| folded(name)).collect();
+    let names: HashSet<String> = inputs.iter().map(|name| fold(name)).collect();
     let is_bits = |word: &str| word.chars().all(|c| matches!(c, '0' | '1' | '_'));
     let mut lines = text.lines().take(HEADER_SEARCH).map(without_comment);
     lines.any(|line| {
@@ -71,7 +65,7 @@ fn has_header(text: &str, inputs: &[&str]) -> bool {
             let listed: HashSet<&str> = words(line).collect();
             listed.iter().any(|word| word.len() > 1) && inputs.iter().all(|n| listed.contains(n))
         } else {
-            words(line).any(|word| !is_bits(word) && names.contains(&folded(word)))
+            words(line).any(|word| !is_bits(word) && names.contains(&fold(word)))
         }
     })
 }
@@ -126,11 +120,11 @@ fn from_table(file: &InputFile, text: &str, inputs: &[&str]) -> Result<Vec<bool>
 fn mistakable<'a>(text: &str, inputs: &[&'a str]) -> Option<&'a str> {
     let mut alike: HashMap<String, u32> = HashMap::new();
     for name in inputs {
-        *alike.entry(folded(name)).or_default() += 1;
+        *alike.entry(fold(name)).or_default() += 1;
     }
     let lines = text.lines().take(HEADER_SEARCH).map(without_comment);
     let spelled: HashSet<&str> = lines.flat_map(words).collect();
-    (inputs.iter().copied()).find(|name| alike[&folded(name)] > 1 && !spelled.contains(name))
+    (inputs.iter().copied()).find(|name| alike[&fold(name)] > 1 && !spelled.contains(name))
 }
 
 fn bit(row: Row, column: usize, name: &str) -> Result<bool, InputError> {

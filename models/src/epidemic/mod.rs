@@ -10,18 +10,26 @@
 //! The whole course of an illness is drawn at infection, and its contacts are sent then. So the
 //! shortest latent period is the lookahead, states are a few bytes, and events fan out.
 
-mod contacts;
+mod columns;
+mod contacts_file;
+mod network;
+mod population;
+mod roster;
+mod timetable;
 
 use serde::{Deserialize, Serialize};
+use warpwise_input::print::four_digits;
 use warpwise_kernel::{Context, InputError, Kind, Model, ObjectId, Params, Summary, Tally, kinds};
 
-use contacts::Population;
+use contacts_file::Options;
+use population::{Meetings, Population};
 
 /// The people and the disease.
 pub struct Epidemic {
     population: Population,
     /// Whether each person is infected at time 0.
     first_cases: Vec<bool>,
+    /// Per day. Of timed contacts, it is per day spent in one.
     contact_rate: f64,
     latent_days: f64,
     least_latent_days: f64,
@@ -87,22 +95,40 @@ impl Person {
         cx.schedule(latent + infectious, Event::Recovery);
 
         let me = cx.id().0;
-        match &model.population {
-            Population::Mixed { people } => {
-                for _ in 0..cx.rng().poisson(model.contact_rate * infectious) {
+        let rate = model.contact_rate;
+        // Only the first contact along a link can infect, so no later one is sent.
+        let meet = |cx: &mut Context<Epidemic>, other: u32, after: f64| {
+            if after < infectious {
+                cx.send(other, latent + after, Event::Contact);
+            }
+        };
+        match &model.population.meetings {
+            Meetings::Mixed { people } => {
+                for _ in 0..cx.rng().poisson(rate * infectious) {
                     let other = (me + 1 + cx.rng().below(people - 1)) % people;
                     let after = cx.rng().between(0.0, infectious);
                     cx.send(other, latent + after, Event::Contact);
                 }
             }
-            Population::Linked(network) => {
-                // Only the first contact along a link can infect, so no later one is sent.
-                let mean_gap = network.mean_degree() / model.contact_rate;
-                for other in network.neighbours(me) {
+            Meetings::Linked(network) => {
+                let mean_gap = network.mean_degree() / rate;
+                for &(other, ()) in network.neighbours(me) {
                     let after = cx.rng().exponential(mean_gap);
-                    if after < infectious {
-                        cx.send(other, latent + after, Event::Contact);
-                    }
+                    meet(cx, other, after);
+                }
+            }
+            Meetings::Weighted(network) => {
+                let mean_gap = network.mean_degree() / rate;
+                for &(other, weight) in network.neighbours(me) {
+                    let after = cx.rng().exponential(mean_gap) / f64::from(weight);
+                    meet(cx, other, after);
+                }
+            }
+            Meetings::Timed(timetable) => {
+                for (other, pair) in timetable.pairs(me) {
+                    let exposure = cx.rng().exponential(1.0 / rate);
+                    let after = pair.days_to_exposure(cx.now() + latent, exposure);
+                    meet(cx, other, after.max(0.0));
                 }
             }
         }
@@ -157,14 +183,54 @@ impl Kind<Epidemic> for Person {
     }
 }
 
+impl Epidemic {
+    /// Turns the rate into that during a contact, if the contacts are timed.
+    fn fit_to_timetable(&mut self, p: &mut Params) -> Result<(), InputError> {
+        let is_hourly = p.choice(
+            "rate_per",
+            &[("day", false), ("contact_hour", true)],
+            "Whether that rate is per day of the average person, or per hour of one timed contact",
+        )?;
+        let Meetings::Timed(timetable) = &self.population.meetings else {
+            return match Options::TIMED.iter().find(|key| p.is_set(key)) {
+                Some(key) => Err(InputError::new(format!(
+                    "parameter `{key}` has no effect without a `contacts_file` that has times; remove it"
+                ))),
+                None => Ok(()),
+            };
+        };
+        self.contact_rate *= if is_hourly {
+            24.0
+        } else {
+            1.0 / timetable.share_in_contact()
+        };
+        if let Some(day) = timetable
+            .last_day()
+            .filter(|&day| day < self.latent_days + self.infectious_days)
+        {
+            p.warn(format_args!(
+                "the contacts end on day {}, before the average first case recovers, and the \
+                 outbreak ends with them; `repeat_days` repeats them",
+                four_digits(day)
+            ));
+        }
+        Ok(())
+    }
+}
+
 impl Model for Epidemic {
     const NAME: &str = "epidemic";
     const ABOUT: &str = "An SEIR epidemic on a contact network; a second stands for a day";
     const SOURCE: &[&str] = &[
         include_str!("mod.rs"),
-        include_str!("contacts.rs"),
-        include_str!("../bounded.rs"),
+        include_str!("columns.rs"),
+        include_str!("contacts_file.rs"),
+        include_str!("network.rs"),
+        include_str!("population.rs"),
+        include_str!("roster.rs"),
+        include_str!("timetable.rs"),
     ];
+    const CORRECTIONS: &[&str] = &["the weights and times of a `contacts_file` were ignored"];
 
     type Event = Event;
     type Record = Change;
@@ -188,7 +254,7 @@ impl Model for Epidemic {
             0.0..=365.0,
             "Mean time from infection to being infectious",
         )?;
-        Ok(Self {
+        let mut model = Self {
             population,
             first_cases,
             latent_days,
@@ -210,7 +276,9 @@ impl Model for Epidemic {
                 1e-6..=100.0,
                 "Contacts close enough to infect, per day, of the average person",
             )?,
-        })
+        };
+        model.fit_to_timetable(p)?;
+        Ok(model)
     }
 
     fn lookahead(&self) -> f64 {

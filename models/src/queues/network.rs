@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
-use warpwise_input::{InputError, InputFile, Row, suggest};
+use warpwise_input::{InputError, InputFile, Row, excerpt, suggest};
 use warpwise_kernel::{Params, Rng};
 
 use crate::bounded;
 
-/// The most stations in a line, and the most lines in a file.
+/// The most stations in a line, and the most rows in a file.
 const MOST: u32 = 1_000_000;
 const MOST_SERVERS: f64 = 1000.0;
 const MOST_SERVERS_IN_ALL: usize = 10_000_000;
@@ -96,8 +96,9 @@ pub fn from_params(params: &mut Params) -> Result<Vec<Design>, InputError> {
         read_routing(file, &names, &mut designs)?;
         if let Some(name) = closed_station(&designs).and_then(|design| design.name.as_ref()) {
             let message = format!(
-                "customers at `{name}` can never leave; make the probabilities from it, \
-                 or from a station after it, add up to less than 1"
+                "customers at `{}` can never leave; make the probabilities from it, \
+                 or from a station after it, add up to less than 1",
+                excerpt(name)
             );
             return Err(InputError::in_file(&file.name, message));
         }
@@ -110,12 +111,18 @@ type Names = BTreeMap<String, u32>;
 
 fn read_stations(file: &InputFile) -> Result<(Vec<Design>, Names), InputError> {
     let columns = ["name", "servers", "service_rate", "arrival_rate"];
-    let (mut designs, mut names) = (Vec::new(), Names::new());
+    let (mut designs, mut names, mut ids) = (Vec::new(), Names::new(), Vec::new());
     for (index, row) in (0..).zip(bounded::table(file, &columns, MOST as usize)?.rows()) {
         let name = row.text("name")?;
         if names.insert(name.to_owned(), index).is_some() {
             return Err(row.error("name", "an earlier station has this name; rename one"));
         }
+        ids.extend(
+            row.id("name")
+                .ok()
+                .filter(|id| id != name)
+                .map(|id| (id.into_owned(), index)),
+        );
         let servers = row.number_in("servers", 1.0..=MOST_SERVERS)?;
         if servers.fract() != 0.0 {
             return Err(row.error("servers", format!("{servers} is not a whole number")));
@@ -135,6 +142,10 @@ fn read_stations(file: &InputFile) -> Result<(Vec<Design>, Names), InputError> {
     if designs.iter().all(|design| design.arrival_rate == 0.0) {
         let message = "no customer ever comes; list a station with an `arrival_rate` above 0";
         return Err(InputError::in_file(&file.name, message));
+    }
+    // One file may have `2.0` for what the other calls `2`.
+    for (id, index) in ids {
+        names.entry(id).or_insert(index);
     }
     let servers: usize = designs.iter().map(|design| design.servers).sum();
     if servers > MOST_SERVERS_IN_ALL {
@@ -168,9 +179,12 @@ fn read_routing(file: &InputFile, names: &Names, designs: &mut [Design]) -> Resu
 
 fn station(row: Row, column: &str, names: &Names) -> Result<u32, InputError> {
     let name = row.text(column)?;
-    names.get(name).copied().ok_or_else(|| {
+    let index = names
+        .get(name)
+        .or_else(|| names.get(&*row.id(column).ok()?));
+    index.copied().ok_or_else(|| {
         let fix = match suggest(name, names.keys().map(String::as_str)) {
-            Some(meant) => format!("did you mean `{meant}`?"),
+            Some(meant) => format!("did you mean `{}`?", excerpt(meant)),
             None => {
                 "add it to `stations_file`, or remove the row to let these customers leave".into()
             }

@@ -86,14 +86,18 @@ fn a_faulty_population_is_refused_with_its_cause() {
     for (scenario, cause) in [
         (imported(""), "no rows below the header"),
         (
-            imported("a,b\nc,c"),
-            "line 3, column `to`: this links a person to themselves",
+            imported("a,b\nc,"),
+            "line 3, column `to`: the cell is empty",
+        ),
+        (
+            imported("ann,b\nc,d\nc,ANN"),
+            "line 4, column `to`: `ANN` may or may not be `ann`",
         ),
         (imported("Ann,b\nann.,c"), "`ann.` may or may not be `Ann`"),
         // One accent is a character of its own, and the name is the same.
         (
             imported("Zo\u{eb},Zoe\u{308}"),
-            "links a person to themselves",
+            "no rows below the header join two people",
         ),
         (imported("a,b").set("infected", 3), "from 1 to 2"),
         (

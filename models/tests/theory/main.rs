@@ -1,6 +1,7 @@
 //! The stochastic models against closed forms from queueing theory and epidemiology.
 
 mod cellular;
+mod contacts;
 mod epidemic;
 mod queues;
 
@@ -71,6 +72,7 @@ fn each_model_is_repeatable_and_has_one_answer_under_every_scheme() {
         queues::workshop().end(100.0),
         Scenario::new("cellular").set("rows", 3).end(200.0),
         Scenario::new("epidemic").set("people", 500),
+        contacts::office().set("repeat_days", 2),
     ] {
         let (simulation, expected) = (load(&scenario), run(&scenario));
         assert_eq!(simulation.audit(Duration::MAX).unwrap().divergence, None);

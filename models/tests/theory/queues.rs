@@ -122,7 +122,7 @@ fn a_faulty_network_is_refused_with_its_cause() {
         ("saw,1.5,2,1", "", "not a whole number"),
         ("saw,1,0,1", "", "`service_rate`: 0 is out of range"),
         ("saw,1,2,0", "", "no customer ever comes"),
-        (&"\n".repeat(1_000_000), "", "limit of 1000000"),
+        (&"s\n".repeat(1_000_001), "", "limit of 1000000"),
     ] {
         assert_refused(&network(stations, routing), cause);
     }

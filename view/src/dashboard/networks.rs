@@ -11,6 +11,7 @@ use tonic::{Code, Status};
 use warpwise_dbn::{Activation, Rule};
 use warpwise_kernel::{Configuration, Drawing, InputFile, Scenario};
 use warpwise_models::ann::{self, Combination, Comparison, Trained, Training};
+use warpwise_models::dataset::Reading;
 use warpwise_proto::v1::{RunEvent, RunRequest, run_event::Event};
 
 use super::Dashboard;
@@ -174,7 +175,7 @@ pub(super) async fn predict(body: Bytes) -> Answer {
     let bytes = BASE64_STANDARD.decode(form.get("network"));
     let network = InputFile::new("the network", bytes.unwrap_or_default());
     let rows = InputFile::new("the rows", form.get("rows"));
-    let content = match compute(move || ann::predict(network, rows)).await? {
+    let content = match compute(move || ann::predict(network, rows, &Reading::default())).await? {
         Err(error) => problem(&error.to_string()),
         Ok(answers) => html! {
             (table(&["Row", "Prediction"], (1..).zip(answers.iter().take(MOST_ROWS_SHOWN)).map(|(row, answer)| html! { td { (row) } td { (answer) } })))

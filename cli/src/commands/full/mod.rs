@@ -13,6 +13,7 @@ pub mod replications;
 mod report;
 mod status;
 mod sweep;
+mod table_flags;
 mod weights;
 mod worker;
 
@@ -52,7 +53,7 @@ pub enum Command {
     Dbn(dbn::Command),
     /// Train, use and compare neural networks that run as DEVS models
     #[command(subcommand)]
-    Ann(ann::Command),
+    Ann(Box<ann::Command>),
     /// Print a script that completes commands and flags in your shell
     Completions {
         /// The shell
@@ -67,7 +68,7 @@ impl Command {
             Self::Report(args) => report::run(session, args),
             Self::Completions { shell } => completions::run(session, shell),
             Self::Dbn(command) => dbn::run(session, command),
-            Self::Ann(command) => ann::run(session, command),
+            Self::Ann(command) => ann::run(session, *command),
             Self::Weights(args) => weights::run(session, args),
             Self::Recommend(args) => recommend::run(session, args),
             Self::Credentials(args) => credentials::run(session, args),

@@ -9,7 +9,8 @@ use clap::Subcommand;
 use warpwise_models::ann;
 
 use super::dbn::print_answers;
-use crate::files::{read_data, scenario::Draft};
+use super::table_flags::{Form, Learned};
+use crate::files::{read_input, scenario::Draft};
 use crate::{Error, Session, values};
 
 #[derive(Subcommand)]
@@ -24,6 +25,8 @@ pub enum Command {
         /// A table with the network's input columns, in any order
         #[arg(value_name = "DATA.csv")]
         data: PathBuf,
+        #[command(flatten)]
+        form: Form,
     },
     /// Train under each rule and activation over several seeds, and plot error against epoch
     Compare(compare::Args),
@@ -32,8 +35,12 @@ pub enum Command {
 pub fn run(session: &Session, command: Command) -> Result<(), Error> {
     match command {
         Command::Train(args) => train::run(session, args),
-        Command::Predict { network, data } => {
-            let answers = ann::predict(read_data(&network)?, read_data(&data)?)?;
+        Command::Predict {
+            network,
+            data,
+            form,
+        } => {
+            let answers = ann::predict(read_input(&network)?, read_input(&data)?, &form.reading())?;
             print_answers(session, &answers)
         }
         Command::Compare(args) => compare::run(session, args),
@@ -43,7 +50,7 @@ pub fn run(session: &Session, command: Command) -> Result<(), Error> {
 /// What to learn. The model `ann` checks each value.
 #[derive(clap::Args)]
 struct Problem {
-    /// A table with a header, and numbers in every column but the target
+    /// The table to learn
     #[arg(value_name = "DATA.csv")]
     data: PathBuf,
 
@@ -51,9 +58,8 @@ struct Problem {
     #[arg(long, value_name = "COLUMN")]
     target: String,
 
-    /// A column to leave out; may be repeated
-    #[arg(long, value_name = "COLUMN")]
-    ignore: Vec<String>,
+    #[command(flatten)]
+    table: Learned,
 
     /// Whether the target holds classes or values [default: values if they are numbers with
     /// decimals or over 20 different ones]
@@ -91,12 +97,12 @@ impl Problem {
         let mut draft = Draft::new(&session.catalog, "ann").or(Err(Error::Input(fix.into())))?;
         draft.scenario.seed = self.seed;
         draft.set("data", "", &self.data, "DATA.csv".into())?;
-        let quoted = |name: &String| format!("\"{}\"", name.replace('"', "\"\""));
-        let ignore = Vec::from_iter(self.ignore.iter().map(quoted)).join(",");
-        let (target, ignore) = (Some(self.target.clone()), Some(ignore));
+        for (key, value) in self.table.reading().settings() {
+            set_flag(&mut draft, key, Some(value))?;
+        }
+        let target = Some(self.target.clone());
         for (key, value) in [
             ("target", &target),
-            ("ignore", &ignore),
             ("task", &self.task),
             ("hidden", &self.hidden),
             ("rate", &self.rate),

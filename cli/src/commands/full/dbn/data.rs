@@ -1,16 +1,16 @@
 //! Tables and IDX files, gzipped or not, told apart by their content.
 
-use std::io::Read;
+use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 
-use flate2::read::MultiGzDecoder;
 use ndarray::Array2;
-use warpwise_dbn::{Names, Network, is_idx, read_idx};
+use warpwise_dbn::{Network, is_idx, read_idx};
 use warpwise_kernel::InputFile;
-use warpwise_models::dataset::{self, Examples, Task};
+use warpwise_models::dataset::{Examples, Reading, Task};
 
 use super::failed;
-use crate::files::{MAX_DATA_BYTES, read_data};
+use crate::commands::full::table_flags::Learned;
+use crate::files::read_input;
 use crate::{Error, values};
 
 /// Where the right answers are.
@@ -29,15 +29,14 @@ pub struct Key {
 /// What to learn from.
 #[derive(clap::Args)]
 pub struct Source {
-    /// A table with a header, or an IDX file; gzipped or not
+    /// A table or an IDX file; gzipped or not
     data: PathBuf,
 
     #[command(flatten)]
     key: Key,
 
-    /// A column to leave out; may be repeated
-    #[arg(long, value_name = "COLUMN")]
-    ignore: Vec<String>,
+    #[command(flatten)]
+    table: Learned,
 
     /// Whether the target holds classes or values [default: values if they are numbers with
     /// decimals or over 20 different ones]
@@ -55,42 +54,28 @@ impl Source {
     /// The examples. Those of an IDX file have no names for their inputs.
     pub fn examples(&self) -> Result<Examples, Error> {
         let file = read(&self.data)?;
-        let ignore: Vec<&str> = self.ignore.iter().map(String::as_str).collect();
+        let reading = self.table.reading();
         let Some(path) = &self.key.labels else {
             let target = self.key.target.as_deref().unwrap_or_default();
             let task = self.task.unwrap_or(Task::Auto);
-            return Ok(Examples::read(table(&file)?, target, &ignore, task)?);
+            return Ok(reading.examples(table(&file)?, target, task)?);
         };
-        let mut names = Names::default();
-        names.target = "label".into();
-        let inputs;
-        (names.inputs, inputs) = match is_idx(&file.content) && ignore.is_empty() {
-            true => (Vec::new(), idx(&file)?),
-            false => dataset::unlabelled(table(&file)?, &ignore)?,
+        let mut inputs = match is_idx(&file.content) && reading.settings().next().is_none() {
+            true => idx(&file)?.into(),
+            false => reading.inputs(table(&file)?)?,
         };
-        let labels = labels(path, inputs.nrows())?;
+        inputs.names.target = "label".into();
+        let labels = labels(path, inputs.rows.nrows())?;
         let labels: Vec<&str> = labels.iter().map(String::as_str).collect();
-        Ok(Examples::classed(inputs, &labels, names).map_err(|error| error.at(path.display()))?)
+        Ok(Examples::classed(inputs, &labels).map_err(|error| error.at(path.display()))?)
     }
 }
 
 /// Reads a file, and unpacks it if it is gzipped.
 pub fn read(path: &Path) -> Result<InputFile, Error> {
-    let mut file = read_data(path)?;
-    if file.content.starts_with(&[0x1f, 0x8b]) {
-        let mut content = Vec::new();
-        let unpacked = MultiGzDecoder::new(&*file.content)
-            .take(MAX_DATA_BYTES as u64 + 1)
-            .read_to_end(&mut content);
-        let refuse = |why: String| Error::Input(why).at(&file.name);
-        unpacked
-            .map_err(|error| refuse(format!("not a whole gzip file: {error}; fetch it again")))?;
-        if content.len() > MAX_DATA_BYTES {
-            let limit = MAX_DATA_BYTES >> 20;
-            let why = format!("it unpacks to over {limit} MiB, the limit for input files");
-            return Err(refuse(why));
-        }
-        file.content = content;
+    let mut file = read_input(path)?;
+    if let Cow::Owned(unpacked) = file.unpacked()? {
+        file.content = unpacked;
     }
     Ok(file)
 }
@@ -111,11 +96,11 @@ fn idx(file: &InputFile) -> Result<Array2<f32>, Error> {
 pub fn inputs_for(
     network: &Network,
     file: &InputFile,
-    ignore: &[&str],
+    reading: &Reading,
 ) -> Result<Array2<f32>, Error> {
     match is_idx(&file.content) {
         true => idx(file),
-        false => Ok(dataset::inputs_for(network, file, ignore)?),
+        false => Ok(reading.questions(network.names(), file, None)?.inputs),
     }
 }
 

@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 
 use serde_json::json;
-use warpwise_input::Table;
 use warpwise_models::dataset;
 
 use super::data::{self, Key};
 use super::failed;
-use crate::files::read_data;
+use crate::commands::full::table_flags::Form;
+use crate::files::read_input;
 use crate::output::{Columns, four_digits, note, printable};
 use crate::{Error, Session};
 
@@ -26,33 +26,34 @@ pub struct Args {
 
     #[command(flatten)]
     key: Key,
+
+    #[command(flatten)]
+    form: Form,
 }
 
 pub fn run(session: &Session, args: Args) -> Result<(), Error> {
-    let network = dataset::network(&read_data(&args.network)?)?;
+    let network = dataset::network(&read_input(&args.network)?)?;
     let file = data::read(&args.data)?;
-    let target = args.key.target.as_deref();
-    let inputs = data::inputs_for(&network, &file, target.as_slice())?;
-    let prediction = network.predict(inputs.view());
-    let prediction = prediction.map_err(|error| failed(error).at(&file.name))?;
-    let rows = inputs.nrows();
-    // Read beside the inputs, so that it has the same rows and the same decimal mark as they have.
-    let known = network.names().map_or(&[][..], |names| &names.inputs);
-    let mut columns = Vec::from_iter(target);
-    columns.extend(known.iter().map(String::as_str));
-    let table = match target {
-        Some(_) => Some(Table::read(data::table(&file)?, &columns)?),
+    let reading = args.form.reading();
+    let table = match args.key.target.as_deref() {
+        Some(target) => {
+            Some(reading.questions(network.names(), data::table(&file)?, Some(target))?)
+        }
         None => None,
     };
+    let prediction = match &table {
+        Some(table) => network.predict(table.inputs.view()),
+        None => network.predict(data::inputs_for(&network, &file, &reading)?.view()),
+    };
+    let prediction = prediction.map_err(|error| failed(error).at(&file.name))?;
+    let rows = prediction.values.nrows();
 
     if network.classes() == 0 {
         let table = table.ok_or_else(|| {
             Error::Input("--labels: this network predicts values; give --target".into())
         })?;
-        let mut errors = Vec::new();
-        for (row, &value) in table.rows().zip(prediction.values.column(0)) {
-            errors.push((row.number_at(0)? - f64::from(value)).abs());
-        }
+        let pairs = table.values()?.into_iter().zip(prediction.values.column(0));
+        let errors = Vec::from_iter(pairs.map(|(right, &value)| (right - f64::from(value)).abs()));
         let mean = |power| errors.iter().map(|error| error.powi(power)).sum::<f64>() / rows as f64;
         let json = json!({ "rows": rows, "rmse": mean(2).sqrt(), "mae": mean(1) });
         let mut text = Columns::default();
@@ -61,10 +62,7 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
     }
 
     let labels = match (&table, &args.key.labels) {
-        (Some(table), _) => table
-            .rows()
-            .map(|row| row.text_at(0).map(str::to_owned))
-            .collect::<Result<_, _>>()?,
+        (Some(table), _) => table.labels()?.into_iter().map(str::to_owned).collect(),
         (None, path) => data::labels(&path.clone().unwrap_or_default(), rows)?,
     };
     let classes = match network.names() {

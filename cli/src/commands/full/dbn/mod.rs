@@ -15,7 +15,8 @@ use warpwise_input::csv_cell;
 use warpwise_models::ann::Answer;
 use warpwise_models::dataset::{self, Score};
 
-use crate::files::read_data;
+use super::table_flags::Form;
+use crate::files::read_input;
 use crate::output::{Columns, four_digits, printable};
 use crate::{Error, Session};
 
@@ -32,6 +33,8 @@ pub enum Command {
         network: PathBuf,
         /// A table with the network's input columns in any order, or an IDX file; gzipped or not
         data: PathBuf,
+        #[command(flatten)]
+        form: Form,
     },
     /// Learn what is nominal from one table, and find the strange rows of another
     Watch(watch::Args),
@@ -43,10 +46,15 @@ pub fn run(session: &Session, command: Command) -> Result<(), Error> {
     match command {
         Command::Train(args) => train::run(session, args),
         Command::Evaluate(args) => evaluate::run(session, args),
-        Command::Predict { network, data } => {
-            let network = dataset::network(&read_data(&network)?)?;
+        Command::Predict {
+            network,
+            data,
+            form,
+        } => {
+            let network = dataset::network(&read_input(&network)?)?;
             let file = data::read(&data)?;
-            let prediction = network.predict(data::inputs_for(&network, &file, &[])?.view());
+            let prediction =
+                network.predict(data::inputs_for(&network, &file, &form.reading())?.view());
             let prediction = prediction.map_err(|error| failed(error).at(&file.name))?;
             print_answers(session, &Answer::all(&network, &prediction))
         }

@@ -115,7 +115,10 @@ fn list(session: &Session) -> Result<(), Error> {
 }
 
 fn import(session: &Session, path: &Path) -> Result<(), Error> {
-    let file = InputFile::from(read_input(path)?);
+    let file = read_input(path)?;
+    // The coordinator reads it too, and refuses a faulty one, but cannot give the reader's warnings.
+    drop(warpwise_advisor::read_cases(&file));
+    let file = InputFile::from(file);
     let imported = session.ask(|client| client.import_cases(file))?;
     let (read, added) = (imported.read, imported.added);
     let text = match added {
