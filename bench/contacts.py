@@ -76,7 +76,7 @@ def direct_loop(path: str, disease: Disease, rounds: int) -> NDArray[np.float64]
                 chance = -np.expm1(-disease["contact_rate"] / 3600 * together)
                 caught = (tosses < chance) & np.isinf(onset[other])
                 onset[other, caught] = start + CONTACT / 2 + latent[other, caught]
-    return np.isfinite(onset).sum(axis=0).astype(np.float64)
+    return np.array(np.isfinite(onset).sum(axis=0), dtype=float)
 
 
 def warpwise(binary: str, path: str, disease: Disease, rounds: int) -> NDArray[np.float64]:

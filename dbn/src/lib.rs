@@ -29,6 +29,7 @@ mod activation;
 mod anomaly;
 mod anova;
 mod backprop;
+mod collapse;
 mod error;
 mod format;
 mod idx;
@@ -49,7 +50,7 @@ mod targets;
 mod training;
 
 pub use activation::Activation;
-pub use anomaly::{Detection, Detector, DetectorSettings, Method};
+pub use anomaly::{Detection, Detector, DetectorSettings, Method, Support};
 pub use anova::{Source, anova};
 pub use error::Error;
 pub use idx::{is_idx, read_idx};

@@ -13,6 +13,7 @@ use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
+use crate::collapse::restart_if_collapsed;
 use crate::error::{check_cells, check_size};
 use crate::layer::Layer;
 use crate::optimizer::Adam;
@@ -143,7 +144,12 @@ pub fn train(
     let (targets, values) = targets.standardised();
 
     let mut random = Random::seed_from_u64(settings.seed);
-    let machines = stack(inputs.view(), settings, &mut random, &mut progress)?;
+    let mend = |layer: &mut Layer, inputs: ArrayView2<f32>, random: &mut Random| {
+        if settings.pretraining.epochs > 0 {
+            restart_if_collapsed(layer, inputs, random);
+        }
+    };
+    let machines = stack(inputs.view(), settings, &mut random, &mut progress, mend)?;
     let mut layers: Vec<Layer> = machines.into_iter().map(|rbm| rbm.up).collect();
     let features = settings.hidden[settings.hidden.len() - 1];
     layers.push(Layer::random(features, targets.outputs(), &mut random));
@@ -179,6 +185,7 @@ pub(crate) fn pretrain(
         settings,
         &mut Random::seed_from_u64(settings.seed),
         &mut progress,
+        |_, _, _| {},
     )
 }
 
@@ -206,11 +213,13 @@ fn check(inputs: ArrayView2<f32>, settings: &Settings, full_scale: f32) -> Resul
     }
 }
 
+/// `finish` may change each trained layer, given its inputs, before the next learns from it.
 fn stack(
     inputs: ArrayView2<f32>,
     settings: &Settings,
     random: &mut Random,
     progress: &mut dyn FnMut(Epoch),
+    finish: impl Fn(&mut Layer, ArrayView2<f32>, &mut Random),
 ) -> Result<Vec<Rbm>, Error> {
     let mut machines: Vec<Rbm> = Vec::new();
     let mut data = CowArray::from(inputs);
@@ -232,6 +241,7 @@ fn stack(
             });
             progress(total.epoch(stage, epoch, trainer.rbm.is_finite())?);
         }
+        finish(&mut trainer.rbm.up, data.view(), random);
         machines.push(trainer.rbm);
     }
     Ok(machines)

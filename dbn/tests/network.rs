@@ -1,6 +1,8 @@
 //! Training, predicting and storing through the public API.
 
 use ndarray::{Array2, array};
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
 use warpwise_dbn::{Error, Network, Settings, Stage, Targets, Visible, train};
 
 /// A `side` by `side` grid over the square from -1 to 1, in awkward units, with a constant column.
@@ -190,4 +192,27 @@ fn bad_input_is_named() {
         network.predict(array![[1.]].view()),
         Err(Error::Shape { .. })
     ));
+}
+
+/// Each class has ten columns of its own, of which one is set. Five more ones fall in other columns.
+#[test]
+fn sparse_binary_columns_are_learned_with_every_seed_and_by_deep_stacks() {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+    for (classes, depth, seeds) in [(2, 3, 1..=6), (5, 5, 1..=2)] {
+        let labels: Vec<usize> = (0..600).map(|row| row % classes).collect();
+        let mut inputs = Array2::zeros((600, 500));
+        for (mut row, class) in inputs.rows_mut().into_iter().zip(&labels) {
+            row[10 * class + random.random_range(0..10)] = 1.0;
+            (0..5).for_each(|_| row[random.random_range(10 * classes..500)] = 1.0);
+        }
+        let targets = Targets::from_labels(&labels, classes).unwrap();
+        for seed in seeds {
+            let mut settings = Settings::default();
+            (settings.visible, settings.seed) = (Visible::Binary, seed);
+            settings.hidden = vec![50; depth];
+            let network = train(inputs.view(), &targets, &settings, |_| {}).unwrap();
+            let found = network.predict(inputs.view()).unwrap().labels();
+            assert!(found == labels, "{classes} classes, seed {seed}");
+        }
+    }
 }

@@ -265,6 +265,59 @@ fn watch_scores_every_row_and_names_the_channel_as_text() {
 }
 
 #[test]
+fn watch_learns_two_modes_that_the_baseline_averages() {
+    let lab = Lab::new();
+    let value = |row: u32| f64::from(row % 2 * 100) + f64::from(row * row % 997) / 997.0;
+    let nominal: String = (0..3000).map(|row| format!("{}\n", value(row))).collect();
+    lab.write("nominal.csv", format!("x\n{nominal}"));
+    lab.write("new.csv", "x\n100.5\n0.5\n50\n25\n");
+    let watch = "dbn watch nominal.csv new.csv --out s.csv";
+    let watched = lab.json(watch);
+    assert_eq!(
+        lab.columns("s.csv", ["alarm", "channels"]),
+        [["0", ""], ["0", ""], ["1", "x"], ["1", "x"]]
+    );
+    assert!(watched["rate_supported"] == true && count(&watched, "past_rows") > 0);
+    let baseline = lab.json(&format!("{watch} --method mahalanobis"));
+    assert_eq!(count(&baseline, "alarms"), 0);
+    let notes = lab.notes(&format!("{watch} --rate 0.1"));
+    assert!(notes.contains("--rate has no effect"), "{notes}");
+}
+
+#[test]
+fn watch_reads_tables_with_no_header_gaps_and_a_column_of_labels() {
+    let lab = Lab::new();
+    let row = |row: u32| match row % 50 {
+        7 => format!("? {}\n", row * row % 991),
+        _ => format!("{} {}\n", row * row % 997, row * row % 991),
+    };
+    lab.write("nominal.txt", (0..900).map(row).collect::<String>());
+    lab.write("new.txt", "500 ? 0\n400 90000 1\n");
+    lab.json("dbn watch nominal.txt new.txt --no-header --missing ? --ignore 3 --out s.csv");
+    assert_eq!(
+        lab.columns("s.csv", ["alarm", "channels"]),
+        [["0", ""], ["1", "2"]]
+    );
+}
+
+#[test]
+fn watch_warns_that_drifting_rows_cannot_support_the_rate() {
+    let lab = Lab::new();
+    let row = |row: u32| format!("{},{}\n", row + row * row % 97, row * row % 991);
+    let nominal: String = (0..900).map(row).collect();
+    lab.write("nominal.csv", format!("wear,load\n{nominal}"));
+    let watch = "dbn watch nominal.csv nominal.csv --out s.csv";
+    let watched = lab.json(watch);
+    assert_eq!(watched["drifting"], json!(["wear"]));
+    assert!(watched["rate_supported"] == false && count(&watched, "effective_rows") < 10);
+    let notes = lab.notes(watch);
+    assert!(
+        notes.contains("needs 500; there is drift in wear"),
+        "{notes}"
+    );
+}
+
+#[test]
 fn tune_finds_the_factor_that_matters() {
     let lab = Lab::new();
     let tuned = lab.json(&format!(

@@ -1,18 +1,37 @@
 //! Finds anomalous rows, having learned from nominal ones only.
 //!
-//! Two thirds of the nominal rows train a stack of machines. The other third, which they never saw,
-//! sets the threshold.
+//! Every method gives each row a score. The threshold comes from the scores of nominal rows that
+//! were held out of training.
 
+mod density;
+mod drift;
+mod gaussian;
+mod lags;
+mod levels;
+mod likelihood;
+mod mahalanobis;
+mod mixture;
+mod series;
+mod shift;
+mod stack;
+mod stuck;
+mod threshold;
 mod whitening;
 
-use ndarray::{Array1, Array2, ArrayView2, Axis};
+use ndarray::{ArrayView2, Axis};
 
-use self::whitening::Whitening;
+use self::likelihood::{Likelihood, fewest_effective_rows};
+use self::series::{mean, moving_means};
+use self::stack::Stack;
+use self::whitening::{Whitening, squares};
 use crate::error::{check_cells, check_size};
-use crate::{Epoch, Error, Rbm, Settings, Visible, training::pretrain};
+use crate::{Epoch, Error, Settings};
 
-/// The nominal rows are cut into this many stretches, of which every third is held out.
+/// A stack holds out every third of this many stretches of the nominal rows. Whatever the method, a
+/// window must fit in one.
 const STRETCHES: usize = 30;
+/// With this many independent scores above the threshold, the rate is good to about a factor of two.
+const SURE_ALARMS: f64 = 5.0;
 const MOST_CHANNELS: usize = 1024;
 /// An alarm names at most this many channels, each with at least half the effect of the first.
 const MOST_DRIVERS: usize = 3;
@@ -21,6 +40,9 @@ const MOST_DRIVERS: usize = 3;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Method {
+    /// How unlikely the row is under a mixture of experts, alone and given its past, once drift is
+    /// taken out. A lasting shift and a stuck sensor raise the score too.
+    Likelihood,
     /// The squared distance from a row to the stack's reconstruction of it.
     Reconstruction,
     /// The row's free energy under the first machine.
@@ -28,14 +50,18 @@ pub enum Method {
     /// The squared distance from the stack's output to its mean nominal output, with each unit in
     /// its own nominal deviations. This is the method of Cortes et al.
     Shift,
+    /// The squared Mahalanobis distance from the nominal mean, as a baseline without a network.
+    Mahalanobis,
 }
 
 impl Method {
     /// By the names that users write. The first is the default.
-    pub const NAMED: [(&str, Self); 3] = [
+    pub const NAMED: [(&str, Self); 5] = [
+        ("likelihood", Self::Likelihood),
         ("reconstruction", Self::Reconstruction),
         ("energy", Self::Energy),
         ("shift", Self::Shift),
+        ("mahalanobis", Self::Mahalanobis),
     ];
 }
 
@@ -49,7 +75,8 @@ pub struct DetectorSettings {
     pub false_alarms: f64,
     /// Each score is the mean over this many rows, up to its own.
     pub window: usize,
-    /// The layers, their pretraining and the seed. The rest is not used.
+    /// The layers, their pretraining and the seed. The rest is not used. For
+    /// [`Method::Likelihood`] the first layer gives the most units, and the epochs the most passes.
     pub settings: Settings,
 }
 
@@ -69,17 +96,40 @@ impl Default for DetectorSettings {
 
 /// A detector that has learned what is nominal.
 pub struct Detector {
-    whitening: Whitening,
-    machines: Vec<Rbm>,
-    method: Method,
+    scorer: Scorer,
     window: usize,
     channels: usize,
-    /// The mean and the deviation of the stack's nominal output.
-    response: (Array1<f32>, Array1<f32>),
     /// The mean nominal score, which stands in for the rows before the first.
     usual: f64,
     threshold: f64,
-    held_out: usize,
+    support: Support,
+}
+
+enum Scorer {
+    Likelihood(Likelihood),
+    Stack(Stack),
+    Mahalanobis(Whitening),
+}
+
+/// How well the nominal rows support the threshold.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Support {
+    /// How many nominal rows set the threshold.
+    pub held_out: usize,
+    /// How many independent rows they are worth. A drifting channel is worth very few.
+    pub effective_rows: usize,
+    /// How many independent rows make the false-alarm rate good to about a factor of two.
+    pub needed_rows: usize,
+    /// The channels that drift in the nominal rows, and whose level the detector follows.
+    pub drifting: Vec<usize>,
+}
+
+impl Support {
+    /// Whether the nominal rows are worth enough for the false-alarm rate.
+    pub fn is_enough(&self) -> bool {
+        self.effective_rows >= self.needed_rows
+    }
 }
 
 /// The result of a [`Detector`] for one row.
@@ -95,7 +145,8 @@ pub struct Detection {
 }
 
 impl Detector {
-    /// Learns from `nominal`, whose rows are in order of time if there is a window.
+    /// Learns from `nominal`, whose rows are in order of time or shuffled. Only the methods
+    /// that train a stack of machines report their `progress`.
     pub fn fit(
         nominal: ArrayView2<f32>,
         options: &DetectorSettings,
@@ -110,7 +161,10 @@ impl Detector {
             return refuse("window", "at least 1");
         } else if channels > MOST_CHANNELS {
             return refuse("channels", "at most 1024; leave some columns out");
+        } else if channels == 0 {
+            return Err(Error::Empty("columns"));
         }
+        options.settings.check()?;
         // Enough to estimate the correlations, and for one held-out window to lie above the threshold.
         let needed = (3 * channels.max(10))
             .max((3.0 / options.false_alarms).ceil() as usize)
@@ -121,42 +175,46 @@ impl Detector {
                 found: rows,
             });
         }
-        let part = |held: bool| {
-            let inside = (0..rows).filter(|row| (row * STRETCHES / rows % 3 == 1) == held);
-            nominal.select(Axis(0), &inside.collect::<Vec<_>>())
-        };
-        let (learned, held_out) = (part(false), part(true));
-
-        let whitening = Whitening::fit(learned.view());
-        let white = whitening.apply(learned.view()).mapv(|x| x as f32);
-        let settings = Settings {
-            visible: Visible::Gaussian,
-            ..options.settings.clone()
-        };
-        let machines = pretrain(white.view(), &settings, progress)?;
-        let outputs = up(&machines, white);
-        let mut detector = Self {
-            response: (
-                outputs.sum_axis(Axis(0)) / outputs.nrows() as f32,
-                outputs.std_axis(Axis(0), 0.0) + 1e-6,
+        let (settings, window, rate) = (&options.settings, options.window, options.false_alarms);
+        let folds = threshold::folds(rows, settings.seed);
+        let (scorer, scores) = match options.method {
+            Method::Likelihood => {
+                let (likelihood, scores) = Likelihood::fit(nominal, &folds, settings);
+                (Scorer::Likelihood(likelihood), scores)
+            }
+            Method::Mahalanobis => (
+                Scorer::Mahalanobis(Whitening::fit(nominal)),
+                mahalanobis::cross_validated(nominal, &folds),
             ),
-            whitening,
-            machines,
-            method: options.method,
-            window: options.window,
-            channels,
-            usual: 0.0,
-            threshold: 0.0,
-            held_out: held_out.nrows(),
+            method => {
+                let (stack, scores) = Stack::fit(nominal, method, settings, progress)?;
+                (Scorer::Stack(stack), scores)
+            }
         };
-        let scores = detector.row_scores(detector.whitening.apply(held_out.view()).view());
-        detector.usual = scores.iter().sum::<f64>() / scores.len() as f64;
-        let mut scores = detector.windowed(&scores, detector.usual);
-        scores.sort_by(f64::total_cmp);
-        // A new nominal row is as likely to fall in any of the gaps between these.
-        let above = (options.false_alarms * (scores.len() + 1) as f64) as usize;
-        detector.threshold = scores[scores.len() - above.clamp(1, scores.len())];
-        Ok(detector)
+        let usual = mean(&scores);
+        let scores = moving_means(&scores, window, usual);
+        let (threshold, drifting) = match &scorer {
+            Scorer::Stack(_) => (threshold::empirical(&scores, rate), Vec::new()),
+            Scorer::Mahalanobis(_) => (threshold::with_margin(&scores, rate), Vec::new()),
+            Scorer::Likelihood(own) => (threshold::with_margin(&scores, rate), own.drifting()),
+        };
+        // Windows overlap, so at most one in each says anything new.
+        let effective_rows = threshold::independent(&scores)
+            .min((scores.len() / window) as f64)
+            .min(fewest_effective_rows(nominal, &drifting));
+        Ok(Self {
+            scorer,
+            window,
+            channels,
+            usual,
+            threshold,
+            support: Support {
+                held_out: scores.len(),
+                effective_rows: effective_rows.round() as usize,
+                needed_rows: (SURE_ALARMS / rate).ceil() as usize,
+                drifting,
+            },
+        })
     }
 
     /// The score above which a row raises an alarm.
@@ -164,18 +222,25 @@ impl Detector {
         self.threshold
     }
 
-    /// How many nominal rows set the threshold.
-    pub fn held_out(&self) -> usize {
-        self.held_out
+    /// How well the nominal rows support the threshold.
+    pub fn support(&self) -> &Support {
+        &self.support
+    }
+
+    /// How many rows back the network looks. It is 0 if the past did not help to predict a row.
+    pub fn past_rows(&self) -> usize {
+        match &self.scorer {
+            Scorer::Likelihood(likelihood) => likelihood.reach(),
+            _ => 0,
+        }
     }
 
     /// Scores each of `rows`.
     pub fn detect(&self, rows: ArrayView2<f32>) -> Result<Vec<Detection>, Error> {
         check_size("channels", self.channels, rows.ncols())?;
         check_cells(rows, "a finite number", f32::is_finite)?;
-        let white = self.whitening.apply(rows);
-        let own = self.row_scores(white.view());
-        let scores = self.windowed(&own, self.usual);
+        let own = self.scorer.scores(rows);
+        let scores = moving_means(&own, self.window, self.usual);
 
         // Only the rows in the window of an alarm need an explanation.
         let mut reach = 0;
@@ -191,19 +256,9 @@ impl Detector {
             })
             .collect();
         involved.reverse();
-        let white = white.select(Axis(0), &involved);
-        let relief = |channel| {
-            let imputed = self.row_scores(self.whitening.imputed(white.view(), channel).view());
-            self.windowed(
-                &involved
-                    .iter()
-                    .zip(imputed)
-                    .map(|(&row, score)| own[row] - score)
-                    .collect::<Vec<_>>(),
-                0.0,
-            )
-        };
-        let reductions: Vec<Vec<f64>> = (0..self.channels).map(relief).collect();
+        let reductions: Vec<Vec<f64>> = (self.scorer.reliefs(rows, &involved).iter())
+            .map(|reliefs| moving_means(reliefs, self.window, 0.0))
+            .collect();
 
         let detection = |(row, &score): (usize, &f64)| {
             let alarm = score > self.threshold;
@@ -218,48 +273,26 @@ impl Detector {
         };
         Ok(scores.iter().enumerate().map(detection).collect())
     }
+}
 
-    fn row_scores(&self, white: ArrayView2<f64>) -> Vec<f64> {
-        let rows = white.mapv(|x| x as f32);
-        let squares = |gaps: Array2<f32>| {
-            gaps.map_axis(Axis(1), |row| {
-                row.fold(0.0, |sum, &x| sum + f64::from(x).powi(2))
-            })
-            .to_vec()
-        };
-        match self.method {
-            Method::Energy => self.machines[0].energies(rows.view()).to_vec(),
-            Method::Shift => {
-                squares((up(&self.machines, rows) - &self.response.0) / &self.response.1)
-            }
-            Method::Reconstruction => {
-                let down = |hidden: Array2<f32>, machine: &Rbm| machine.reconstruct(hidden.view());
-                squares(
-                    self.machines
-                        .iter()
-                        .rev()
-                        .fold(up(&self.machines, rows.clone()), down)
-                        - rows,
-                )
-            }
+impl Scorer {
+    fn scores(&self, rows: ArrayView2<f32>) -> Vec<f64> {
+        match self {
+            Self::Likelihood(likelihood) => likelihood.scores(rows, &[]).0,
+            Self::Stack(stack) => stack.scores(stack.whitening.apply(rows).view()),
+            Self::Mahalanobis(whitening) => squares(whitening.apply(rows).view()),
         }
     }
 
-    /// Each window is summed afresh: a running sum would keep the rounding of one wild row forever.
-    fn windowed(&self, scores: &[f64], before: f64) -> Vec<f64> {
-        let mean = |row: usize| {
-            let known = &scores[(row + 1).saturating_sub(self.window)..=row];
-            (known.iter().sum::<f64>() + before * (self.window - known.len()) as f64)
-                / self.window as f64
-        };
-        (0..scores.len()).map(mean).collect()
+    /// For each channel, how much its correction would lower the score of each `involved` row.
+    fn reliefs(&self, rows: ArrayView2<f32>, involved: &[usize]) -> Vec<Vec<f64>> {
+        let chosen = || rows.select(Axis(0), involved);
+        match self {
+            Self::Likelihood(likelihood) => likelihood.scores(rows, involved).1,
+            Self::Stack(stack) => (stack.whitening).reliefs(chosen().view(), |x| stack.scores(x)),
+            Self::Mahalanobis(whitening) => whitening.reliefs(chosen().view(), squares),
+        }
     }
-}
-
-fn up(machines: &[Rbm], rows: Array2<f32>) -> Array2<f32> {
-    machines
-        .iter()
-        .fold(rows, |rows, machine| machine.up.activate(rows.view()))
 }
 
 fn top_channels(reductions: impl Iterator<Item = f64>) -> Vec<usize> {

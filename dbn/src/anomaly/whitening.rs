@@ -8,9 +8,9 @@ use ndarray::{Array1, Array2, ArrayView2, Axis};
 
 /// Added to each variance, so that constant and redundant channels are sharp but not singular.
 /// A constant channel then raises an alarm when it moves by a few millionths of its value.
-const RIDGE: f64 = 1e-6;
+pub(super) const RIDGE: f64 = 1e-6;
 /// Beyond this a row is as anomalous as it can be, and squares of it stay finite.
-const FARTHEST: f64 = 1e12;
+pub(super) const FARTHEST: f64 = 1e12;
 
 pub(super) struct Whitening {
     mean: Array1<f64>,
@@ -25,13 +25,7 @@ impl Whitening {
         let (rows, channels) = nominal.dim();
         let mean = nominal.sum_axis(Axis(0)) / rows as f64;
         let mut scale = nominal.std_axis(Axis(0), 0.0);
-        scale.zip_mut_with(&mean, |scale, mean| {
-            *scale = if *scale > 0.0 {
-                *scale
-            } else {
-                mean.abs().max(1.0) / 1000.0
-            }
-        });
+        scale.zip_mut_with(&mean, |scale, &mean| *scale = scale_of(mean, *scale));
         let standard = (nominal - &mean) / &scale;
         let correlation = |i, j| standard.column(i).dot(&standard.column(j)) / rows as f64;
 
@@ -66,8 +60,24 @@ impl Whitening {
         })
     }
 
+    /// For each channel, how much the `scores` of whitened rows fall if it takes the value that the
+    /// others predict for it.
+    pub fn reliefs(
+        &self,
+        rows: ArrayView2<f32>,
+        scores: impl Fn(ArrayView2<f64>) -> Vec<f64>,
+    ) -> Vec<Vec<f64>> {
+        let white = self.apply(rows);
+        let own = scores(white.view());
+        let relief = |channel| {
+            let imputed = scores(self.imputed(white.view(), channel).view());
+            own.iter().zip(imputed).map(|(a, b)| a - b).collect()
+        };
+        (0..rows.ncols()).map(relief).collect()
+    }
+
     /// Whitened rows as they would be if `channel` had the value that the others predict for it.
-    pub fn imputed(&self, white: ArrayView2<f64>, channel: usize) -> Array2<f64> {
+    fn imputed(&self, white: ArrayView2<f64>, channel: usize) -> Array2<f64> {
         let direction = self.factor.column(channel);
         let mut imputed = white.to_owned();
         for mut row in imputed.rows_mut() {
@@ -76,6 +86,21 @@ impl Whitening {
         }
         imputed
     }
+}
+
+/// The unit in which a channel is measured: its deviation, or if it has none a share of its value.
+pub(super) fn scale_of(mean: f64, deviation: f64) -> f64 {
+    if deviation > 0.0 {
+        deviation
+    } else {
+        mean.abs().max(1.0) / 1000.0
+    }
+}
+
+/// The sum of the squares in each row.
+pub(super) fn squares(rows: ArrayView2<f64>) -> Vec<f64> {
+    rows.map_axis(Axis(1), |row| row.fold(0.0, |sum, x| sum + x * x))
+        .to_vec()
 }
 
 #[cfg(test)]

@@ -175,7 +175,7 @@ impl Reading {
         let table = if self.no_header || encoding.numbered_columns.is_some() {
             let sheet = Sheet::without_header(file)?;
             let learned = names.map(|names| &*names.target);
-            let numbers = column_numbers(&sheet, &encoding, learned, target)
+            let numbers = column_numbers(&sheet, &encoding, &self.ignore, learned, target)
                 .map_err(|why| InputError::in_file(&file.name, why))?;
             sheet.table(&Vec::from_iter(
                 numbers.iter().map(String::as_str).chain(target),
@@ -196,9 +196,11 @@ impl Reading {
 
 /// The numbers of the columns of `encoding` in a table with no header. It has the columns of the
 /// training table, with or without that of the answers, or else just those that give inputs.
+/// Columns that are `ignored` may follow.
 fn column_numbers(
     sheet: &Sheet,
     encoding: &Encoding,
+    ignored: &[String],
     learned_target: Option<&str>,
     target: Option<&str>,
 ) -> Result<Vec<String>, String> {
@@ -212,8 +214,12 @@ fn column_numbers(
             .cloned(),
     );
     let answers = learned_target.and_then(|name| name.parse::<usize>().ok());
+    let only_ignored_follow = |full: usize| {
+        let rest = sheet.names().get(full..);
+        rest.is_some_and(|rest| rest.iter().all(|name| ignored.contains(name)))
+    };
     match (encoding.numbered_columns, answers, target) {
-        (Some(full), ..) if full == width => Ok(own.collect()),
+        (Some(full), ..) if only_ignored_follow(full) => Ok(own.collect()),
         (_, _, Some(target)) if others.len() == width => Err(format!(
             "there is no column `{}`; without a header they are numbered from 1 to {width}",
             excerpt(target)

@@ -3,20 +3,19 @@
 use std::path::PathBuf;
 
 use serde_json::json;
-use warpwise_dbn::{Detection, Detector, DetectorSettings, Method};
+use warpwise_dbn::{Detection, Detector, DetectorSettings, Method, Support};
 use warpwise_input::{Destination, csv_cell};
-use warpwise_models::dataset;
+use warpwise_kernel::InputFile;
+use warpwise_models::dataset::{Inputs, Reading};
 use warpwise_view::words::joined;
 
 use super::data;
 use super::failed;
 use super::hyperparameters::{Layers, show};
+use crate::commands::full::table_flags::Learned;
 use crate::output::{Columns, four_digits, note};
 use crate::progress::Meter;
 use crate::{Error, Session, values};
-
-/// With this many held-out scores above the threshold, the rate is good to about a factor of two.
-const SURE_ALARMS: f64 = 5.0;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -28,11 +27,11 @@ pub struct Args {
     #[arg(value_name = "DATA.csv")]
     data: PathBuf,
 
-    /// A column of either table that is not a channel; may be repeated
-    #[arg(long, value_name = "COLUMN")]
-    ignore: Vec<String>,
+    #[command(flatten)]
+    table: Learned,
 
-    /// reconstruction, energy, or shift for the change in the network's output
+    /// likelihood learns modes, curves, drift and the recent past. reconstruction, energy and shift
+    /// use a stack of RBMs, and mahalanobis is a baseline without a network
     #[arg(long, default_value = Method::NAMED[0].0, value_parser = |text: &str| values::named(text, &Method::NAMED))]
     method: Method,
 
@@ -45,19 +44,21 @@ pub struct Args {
     #[arg(long, value_name = "N", default_value = "1", value_parser = values::positive)]
     window: u32,
 
-    /// Units in each hidden layer [default: 32,16]
+    /// Units in each hidden layer. likelihood has one layer, which grows to at most the first N
+    /// [default: 32,16]
     #[arg(long, value_name = "N,N", value_parser = Layers::parse, allow_hyphen_values = true)]
     layers: Option<Layers>,
 
-    /// Passes of contrastive divergence for each layer
+    /// Passes of contrastive divergence for each layer, or the most passes for each size of
+    /// likelihood's network
     #[arg(long, value_name = "N", default_value = "30", value_parser = values::positive)]
     epochs: u32,
 
-    /// The learning rate [default: 0.005 for the first layer, 0.05 above it]
+    /// The learning rate of a stack of RBMs [default: 0.005 for the first layer, 0.05 above it]
     #[arg(long, value_name = "X", value_parser = values::rate)]
     rate: Option<f32>,
 
-    /// Seed of the first weights and the samples
+    /// Seed of the first weights, the samples and the rows held out
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = values::seed)]
     seed: u64,
 
@@ -74,15 +75,10 @@ fn false_alarm_rate(text: &str) -> Result<f64, String> {
 pub fn run(session: &Session, args: Args) -> Result<(), Error> {
     Destination::check("--out", &args.out, &[&args.nominal, &args.data])?;
     let (nominal, file) = (data::read(&args.nominal)?, data::read(&args.data)?);
-    let mut ignore = Vec::new();
-    for name in &args.ignore {
-        match dataset::has_column(&nominal, name) {
-            Ok(()) => ignore.push(name.as_str()),
-            Err(error) => dataset::has_column(&file, name).map_err(|_| error.at("--ignore"))?,
-        }
-    }
-    let (channels, rows) = dataset::unlabelled(&nominal, &ignore)?;
-    let fresh = dataset::named(&file, &channels)?;
+    let reading = args.table.reading();
+    let Inputs { rows, names, .. } = of_nominal(&reading, &nominal, &file)?.inputs(&nominal)?;
+    let fresh = reading.questions(Some(&names), &file, None)?.inputs;
+    let channels = names.inputs;
 
     let mut options = DetectorSettings::default();
     (options.method, options.false_alarms, options.window) =
@@ -95,6 +91,11 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
     if let Some(rate) = args.rate {
         settings.pretraining.rate = rate;
         settings.pretraining.gaussian_rate = rate;
+        if matches!(args.method, Method::Likelihood | Method::Mahalanobis) {
+            note(
+                "warning: --rate has no effect unless --method is reconstruction, energy or shift",
+            );
+        }
     }
     let mut meter = Meter::default();
     let watch = Detector::fit(rows.view(), &options, |point| {
@@ -102,14 +103,10 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
     });
     drop(meter);
     let watch = watch.map_err(|error| failed(error).at(&nominal.name))?;
-    // Windows overlap, so only one in N of them says anything new.
-    let beyond = args.false_alarm_rate * watch.held_out() as f64 / f64::from(args.window);
-    if beyond < SURE_ALARMS {
-        let wanted = (rows.nrows() as f64 * SURE_ALARMS / beyond).ceil();
-        note(format_args!(
-            "warning: with {} nominal rows the false-alarm rate may be several times off; about {wanted} would make it sure",
-            rows.nrows()
-        ));
+    let support = watch.support();
+    let drifting: Vec<&String> = support.drifting.iter().map(|&at| &channels[at]).collect();
+    if !support.is_enough() {
+        note(shortfall(support, rows.nrows(), &drifting));
     }
     let detections = watch.detect(fresh.view()).map_err(failed)?;
     Destination::create("--out", &args.out)?
@@ -127,9 +124,13 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
     drivers.sort_by_key(|&(_, led)| std::cmp::Reverse(led));
     let mut text = Columns::default();
     text.field("alarms", format!("{alarms} of {} rows", detections.len()));
-    let (threshold, held_out) = (four_digits(watch.threshold()), watch.held_out());
+    let (threshold, held_out) = (four_digits(watch.threshold()), support.held_out);
     let threshold = format!("{threshold}, from {held_out} held-out nominal rows");
     text.field("threshold", threshold);
+    text.field("effective rows", support.effective_rows);
+    if !drifting.is_empty() {
+        text.field("drifting", joined(&drifting, ", "));
+    }
     for (channel, led) in drivers.iter().take(10) {
         text.field(&format!("led by {channel}"), led);
     }
@@ -140,10 +141,49 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
         "alarms": alarms,
         "threshold": watch.threshold(),
         "false_alarm_rate": args.false_alarm_rate,
+        "effective_rows": support.effective_rows,
+        "rate_supported": support.is_enough(),
+        "past_rows": watch.past_rows(),
+        "drifting": drifting,
         "channels": channels,
         "drivers": serde_json::Value::from_iter(drivers),
     });
     session.print(json, text)
+}
+
+/// The reading of the `nominal` table. An ignored column may be one that only `scored` has.
+fn of_nominal(
+    reading: &Reading,
+    nominal: &InputFile,
+    scored: &InputFile,
+) -> Result<Reading, Error> {
+    let mut ignore = Vec::new();
+    for name in &reading.ignore {
+        match reading.has_column(nominal, name) {
+            Ok(()) => ignore.push(name.clone()),
+            Err(error) => (reading.has_column(scored, name)).map_err(|_| error.at("--ignore"))?,
+        }
+    }
+    Ok(Reading {
+        ignore,
+        ..reading.clone()
+    })
+}
+
+/// The warning that the nominal `rows` cannot support the false-alarm rate.
+fn shortfall(support: &Support, rows: usize, drifting: &[&String]) -> String {
+    let (effective, needed) = (support.effective_rows, support.needed_rows);
+    let remedy = if drifting.is_empty() {
+        let wanted = rows.saturating_mul(needed).div_ceil(effective.max(1));
+        format!("about {wanted} would make it sure")
+    } else {
+        let names = joined(drifting, ", ");
+        format!("there is drift in {names}, so record for longer than the drift lasts")
+    };
+    format!(
+        "warning: with {rows} nominal rows the false-alarm rate may be several times off, because \
+         they count as {effective} independent rows and it needs {needed}; {remedy}"
+    )
 }
 
 fn to_csv(detections: &[Detection], channels: &[String]) -> String {
