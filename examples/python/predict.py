@@ -16,7 +16,9 @@ def main(network: str, table: str) -> None:
     tensors = load_file(network)
     names = json.loads(tensors["about"].tobytes())["names"]
     if "encoding" in names:
-        sys.exit("this network needs categories, fills or numbered columns; use `dbn predict`")
+        sys.exit(
+            "this network needs categories, fills or numbered columns; use `dbn predict`"
+        )
     with open(table, newline="", encoding="utf-8") as file:
         rows = [[row[name] for name in names["inputs"]] for row in csv.DictReader(file)]
 
