@@ -133,3 +133,16 @@ fn a_table_of_cases_a_plan_and_a_network_are_read() {
     let predicted = lab.json("ann predict @/tests/stored/1/xor.safetensors @/examples/ann/xor.csv");
     assert_eq!(predicted["predictions"], json!(["0", "1", "1", "0"]));
 }
+
+/// Version 2 adds how a table is read. This network learned that small brown mushrooms are edible,
+/// from a table with no header, colours as text, and `?` for an unknown size.
+#[test]
+fn a_network_of_version_2_still_reads_categories_and_gaps() {
+    let lab = Lab::new();
+    lab.write("new.data", "brown,?\nbrown,9\nred,1\n");
+    let predicted = lab.json("dbn predict @/tests/stored/2/mushrooms.safetensors new.data");
+    assert_eq!(
+        predicted["predictions"],
+        json!(["edible", "poisonous", "poisonous"])
+    );
+}
