@@ -23,6 +23,16 @@ pub(crate) enum Spelling<'a> {
 
 /// How to spell the id in `cell`. `mark` gives the decimal mark of its table.
 pub(crate) fn spelling(cell: &str, mark: impl FnOnce() -> Option<DecimalMark>) -> Spelling<'_> {
+    let Some(magnitude) = cell.strip_prefix('-') else {
+        return unsigned_spelling(cell, mark);
+    };
+    match unsigned_spelling(magnitude, mark) {
+        Spelling::Whole(digits) => Spelling::Whole(format!("-{digits}").into()),
+        other => other,
+    }
+}
+
+fn unsigned_spelling(cell: &str, mark: impl FnOnce() -> Option<DecimalMark>) -> Spelling<'_> {
     let (whole, rest) = split_digits(cell);
     if whole.is_empty() || rest.is_empty() || whole.len() > 1 && whole.starts_with('0') {
         return Spelling::Kept;
@@ -69,6 +79,7 @@ mod tests {
         for (cell, digits) in [
             ("2.0", "2"),
             ("2,00", "2"),
+            ("-2.0", "-2"),
             ("0.000", "0"),
             ("1e+05", "100000"),
             ("1.2E+07", "12000000"),

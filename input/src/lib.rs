@@ -29,7 +29,7 @@ use serde::Serialize;
 pub use cell::csv_cell;
 pub use destination::{Destination, WriteError};
 pub use disk::read_file;
-pub use number::is_number;
+pub use number::{is_gap, is_number};
 pub use print::significant;
 pub use spelling::{fold, suggest};
 pub use table::{Cells, Row, Rows, Sheet, Skipped, Table, date_time};

@@ -125,6 +125,12 @@ pub(super) fn parse(
     }
 }
 
+/// Whether `cell` is what other programs write where they have no value.
+pub fn is_gap(cell: &str) -> bool {
+    const GAPS: [&str; 6] = ["?", "na", "n/a", "#n/a", "nan", "null"];
+    GAPS.iter().any(|gap| cell.eq_ignore_ascii_case(gap))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -65,7 +65,21 @@ impl Layout {
                 }
             }
         }
-        best
+        best.map(|layout| layout.below_its_copy(text))
+    }
+
+    /// A comment may list the columns just above the header itself.
+    fn below_its_copy(self, text: &str) -> Self {
+        let is_copy = |row: &Record| {
+            row.cells
+                .iter()
+                .map(fold)
+                .eq(self.top.cells.iter().map(fold))
+        };
+        match self.second(text).filter(is_copy) {
+            Some(header) => Self::headed(self.separator, header),
+            None => self,
+        }
     }
 
     /// Any sentence splits at its spaces, but only a header has a word for each cell below it.
@@ -79,7 +93,7 @@ impl Layout {
         let under = |separator| {
             let (mut above, mut comments) = (None, Vec::new());
             for record in records(text, separator, Place::default()).take(HEADER_SEARCH) {
-                let numbers = record.numbers();
+                let numbers = record.numbers_and_gaps();
                 if is_remark(&record) && separator == Separator::Spaces
                     || numbers * 2 < record.width()
                 {

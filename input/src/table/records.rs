@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use csv_core::ReadRecordResult;
 
 use super::Cells;
-use crate::number::is_number;
+use crate::number::{is_gap, is_number};
 
 /// What parts the cells of a line.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -74,6 +74,12 @@ impl Record {
         self.cells.iter().filter(|cell| is_number(cell)).count()
     }
 
+    /// How many cells hold a number, or a mark such as `NA` in place of one.
+    pub fn numbers_and_gaps(&self) -> usize {
+        let counts = |cell: &&str| is_number(cell) || is_gap(cell);
+        self.cells.iter().filter(counts).count()
+    }
+
     /// The record that its line would be without the sign of a comment.
     pub fn uncommented(&self) -> Self {
         let Some(sign) = self.comment_sign else {
@@ -98,6 +104,8 @@ pub(super) struct Splitter {
     place: Place,
     /// Made at the first line with a quotation mark.
     quoted: Option<Box<Quoted>>,
+    /// Whether a line such as `,,` or `""` is a record, of one empty cell.
+    pub keeps_empty_rows: bool,
 }
 
 /// The records of `text` from `place` on.
@@ -119,6 +127,7 @@ impl Splitter {
             separator,
             place,
             quoted: None,
+            keeps_empty_rows: false,
         }
     }
 
@@ -160,6 +169,10 @@ impl Splitter {
             self.place.offset = text.len().min(self.place.offset + length);
             self.place.lines_above += lines;
             record.end = self.place;
+            if self.keeps_empty_rows && record.cells.is_empty() && (record.fields > 1 || has_quote)
+            {
+                record.cells.push("");
+            }
             if !record.cells.is_empty() {
                 return true;
             }

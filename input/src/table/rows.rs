@@ -73,6 +73,7 @@ impl<'a> Rows<'a> {
             commented: Skipped::default(),
             headers: Skipped::default(),
         };
+        rows.splitter.keeps_empty_rows = rows.sheet.keeps_empty_rows;
         rows.note_lines_above();
         rows.read_ahead();
         rows
@@ -84,11 +85,14 @@ impl<'a> Rows<'a> {
         let mut splitter = Splitter::new(sheet.layout.separator, Place::default());
         while splitter.read(above, &mut record) {
             let bare = record.uncommented();
-            let is_full = bare.width() == sheet.names().len() && bare.numbers() > 0;
+            let is_full =
+                bare.width() == sheet.names().len() && (bare.width() > 1 || bare.numbers() > 0);
+            // Words after `# ` are more likely the names of the columns than a row.
+            let is_prose =
+                bare.numbers() == 0 && sheet.text[record.start.offset..].get(1..2) == Some(" ");
+            let is_alike = is_full && !is_prose && bare.numbers() == sheet.layout.top.numbers();
             match (record.comment_sign, sheet.has_header()) {
-                (Some(_), false) if is_full && bare.numbers() == sheet.layout.top.numbers() => {
-                    self.commented.add(record.line());
-                }
+                (Some(_), false) if is_alike => self.commented.add(record.line()),
                 (None, has_header) if is_full || !has_header => titles.add(record.line()),
                 _ => {}
             }

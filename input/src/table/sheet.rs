@@ -8,7 +8,7 @@ use super::layout::{Layout, SAMPLE};
 use super::names::Names;
 use super::records::{Place, Record, Separator, Splitter, records};
 use super::row::Columns;
-use super::{Cells, Rows, Table};
+use super::{Cells, Rows, Table, date_time};
 use crate::number::{DecimalMark, Marks, is_number};
 use crate::spelling::{fold, suggest};
 use crate::{InputError, InputFile, excerpt, listener};
@@ -22,6 +22,7 @@ pub struct Sheet<'a> {
     /// Without a header, the columns are numbered from 1.
     names: Vec<String>,
     decimal_mark: OnceLock<Option<DecimalMark>>,
+    pub(super) keeps_empty_rows: bool,
 }
 
 /// What a line below the header is.
@@ -47,6 +48,7 @@ impl<'a> Sheet<'a> {
             layout,
             names,
             decimal_mark: OnceLock::new(),
+            keeps_empty_rows: false,
         };
         sheet.check(&sheet.layout.top)?;
         Ok(sheet)
@@ -86,6 +88,11 @@ impl<'a> Sheet<'a> {
                 first_line()
                     .filter(|line| line.top.numbers() == 0)
                     .filter(is_header)
+            })
+            .or_else(|| {
+                // A header may be mostly numbers, such as wavelengths.
+                let words = known.iter().copied().filter(|name| !is_number(name));
+                Layout::by_names(&text, &Vec::from_iter(words))
             });
         found
             .map(|layout| Self::new(file, text, layout))
@@ -122,6 +129,13 @@ impl<'a> Sheet<'a> {
             self.layout = self.layout.with_header();
             self.names = self.layout.top.cells.iter().map(str::to_owned).collect();
         }
+        self
+    }
+
+    /// The same table, in which a line of empty cells is a row if `keeps` says so.
+    #[must_use]
+    pub fn keeping_empty_rows(mut self, keeps: bool) -> Self {
+        self.keeps_empty_rows = keeps;
         self
     }
 
@@ -194,8 +208,8 @@ impl<'a> Sheet<'a> {
         Table::collect(self.rows(names.into_iter().zip(positions)))
     }
 
-    /// Warns of the columns besides those at `read` that look as if they matter: they hold numbers
-    /// that are no mere count of the rows, or their name is nearly one of `expected`.
+    /// Warns of the columns besides those at `read` that look as if they matter: they hold dates,
+    /// or numbers that are no mere count of the rows, or their name is nearly one of `expected`.
     pub fn warn_of_unread(&self, read: &[usize], expected: &[&str]) {
         const LISTED: usize = 5;
         let (read, rows) = (BTreeSet::from_iter(read), self.sample(SAMPLE));
@@ -211,8 +225,12 @@ impl<'a> Sheet<'a> {
                     .all(|(n, cell)| n.to_string() == *cell)
             };
             let is_index = at == 0 && (counts_from(0) || counts_from(1));
-            let numbers = cells.iter().filter(|cell| is_number(cell)).count();
-            numbers * 2 > cells.len() && !is_index
+            let is_date = |cell: &str| {
+                let day = cell.get(..10).map(|day| format!("{day} 00:00:00"));
+                day.is_some_and(|day| date_time(&day).is_some())
+            };
+            let numbers = cells.iter().filter(|cell| is_number(cell) || is_date(cell));
+            numbers.count() * 2 > cells.len() && !is_index
                 || expected.len() <= SAMPLE
                     && suggest(&self.names[at], expected.iter().copied()).is_some()
         };
@@ -250,9 +268,9 @@ impl<'a> Sheet<'a> {
             Some(_) => Line::Comment,
             None if has_header && record.cells == top.cells => Line::Header,
             // A spreadsheet puts a comment in quotes if it holds the separator.
-            None if record.width() < top.width()
-                && record.cells.get(0).starts_with('#')
-                && record.numbers() == 0 =>
+            None if record.width() == 1
+                && top.width() > 1
+                && record.cells.get(0).starts_with('#') =>
             {
                 Line::Comment
             }
@@ -266,7 +284,10 @@ impl<'a> Sheet<'a> {
             Separator::Spaces => {
                 record.width() == width && (numbers > 0 || self.layout.top.numbers() == 0)
             }
-            Separator::Mark(_) => numbers > 0 || record.width() == width && width > 1,
+            Separator::Mark(_) => {
+                numbers > 0
+                    || record.width() > 1 && (record.width()..=record.fields).contains(&width)
+            }
         }
     }
 

@@ -28,6 +28,7 @@ fn a_table_reads_the_same_however_it_was_saved() {
         "Sites, by name\n\n Alt (m) \tNAME\tnote\n1677.5\tDôle\twindy\n\n1,500\t#2\n",
         "name, alt_m,\n# west, then east, for now\nDôle,\"1677,5\",\nname,alt_m\n \"#2\", 1500,\n",
         "# Sites with their name and alt_m\n  name   alt_m\n  Dôle\t 1677.5 \n\"#2\" 1500\n",
+        "# name,alt_m\nname,alt_m\nDôle,1677.5\n\"#2\",1500",
         "# name alt_m\nDôle 1677.5\n# 5\" of snow\n\"#2\" 1500\n",
         "% Sites\n# 2 in all\nDôle\t1677.5\n\"#2\"\t1500\n",
     ] {
@@ -67,6 +68,38 @@ fn neither_a_row_nor_an_ignored_column_sways_the_reading() {
     assert_eq!(table.rows().next().unwrap().number_at(0), Ok(1.25));
     let numbered = Table::read_all(&InputFile::new("t.csv", "0,1,2,y\n5,6,7,a"), &["y"], &[]);
     assert_eq!(numbered.unwrap().columns().len(), 4);
+}
+
+#[test]
+fn a_header_is_told_from_a_row_of_gaps_and_may_be_mostly_numbers() {
+    for (text, known, header) in [
+        ("a,b,c\n0.5,NA,NaN\n1,2,3", "", ["a", "b", "c"]),
+        ("400,410,y\n0.5,0.7,u\n0.1,0.2,v", "y", ["400", "410", "y"]),
+    ] {
+        let known = Vec::from_iter(known.split_terminator(','));
+        let table = Table::read_all(&InputFile::new("t.csv", text), &known, &[]).unwrap();
+        assert_eq!(
+            (table.columns(), table.rows().len()),
+            (&header.map(String::from)[..], 2)
+        );
+    }
+}
+
+#[test]
+fn a_quoted_name_that_starts_like_a_comment_is_a_row_even_if_the_row_is_short() {
+    let file = InputFile::new("t.csv", "from,to,note\nAda,Ben,x\n\"#Cleo\",Ben");
+    assert_eq!(Table::read(&file, &["from", "to"]).unwrap().rows().len(), 2);
+}
+
+#[test]
+fn a_line_of_empty_cells_is_a_row_only_where_cells_may_be_missing() {
+    let file = InputFile::new("t.csv", "a,b\n1,2\n,\n\n3,4");
+    let lines = |keeps| {
+        let sheet = Sheet::with_columns(&file, &["a", "b"]).unwrap();
+        let table = sheet.keeping_empty_rows(keeps).table(&["a", "b"]).unwrap();
+        Vec::from_iter(table.rows().map(|row| row.line()))
+    };
+    assert_eq!([lines(false), lines(true)], [vec![2, 5], vec![2, 3, 5]]);
 }
 
 #[test]
@@ -178,6 +211,18 @@ fn whatever_is_passed_over_and_may_matter_gets_a_warning() {
         ("b,2\nname,alt_m\na,1", "skipped line 1, above the start"),
         ("name,alt_m\na,1\nname,alt_m", "skipped line 3, as a repeat"),
         ("name,alt_m,mast_m\na,1,30", "column `mast_m` is not used"),
+        (
+            "name,alt_m,built\na,1,2020-03-09",
+            "column `built` is not used",
+        ),
+        (
+            "name,alt_m,note\na,1\n#b,high,",
+            "skipped line 3, as a comment",
+        ),
+        (
+            "site,height\nname,alt_m\na,1",
+            "skipped line 1, above the start",
+        ),
         ("name,alt_m,names\na,1,x", "column `names` is not used"),
         ("a,1", "no header, so the columns were read as `name,alt_m`"),
     ] {

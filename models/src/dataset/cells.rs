@@ -1,16 +1,10 @@
 //! The cells of a table as a network's numbers, with the texts that mark missing ones.
 
-use warpwise_input::{Row, Skipped, Table, excerpt};
+use warpwise_input::{Row, Skipped, Table, excerpt, is_gap};
 use warpwise_kernel::InputError;
 
-/// How other programs write a cell that they have no value for.
-const GAPS: [&str; 6] = ["?", "na", "n/a", "#n/a", "nan", "null"];
 /// What stands for the empty cell among the marks of missing values.
 const EMPTY: &str = "empty";
-
-pub(super) fn is_usual_gap(cell: &str) -> bool {
-    GAPS.iter().any(|gap| cell.eq_ignore_ascii_case(gap))
-}
 
 /// A table, of which the rows without an answer are left out.
 pub(super) struct Source<'a> {
@@ -63,7 +57,10 @@ impl<'a> Source<'a> {
     }
 
     pub fn is_missing(&self, cell: &str) -> bool {
-        let marks_it = |mark: &String| cell.is_empty() || mark == cell && mark != EMPTY;
+        let is_same_number = |mark: &str| mark.parse::<f64>().is_ok_and(|x| cell.parse() == Ok(x));
+        let marks_it = |mark: &String| {
+            cell.is_empty() || mark == cell && mark != EMPTY || is_same_number(mark)
+        };
         self.missing.iter().any(marks_it)
     }
 
@@ -95,7 +92,7 @@ impl<'a> Source<'a> {
         match row.number_at(column) {
             Ok(value) if value.abs() <= 1e30 => Ok(value as f32),
             Ok(value) => Err(row.error_at(column, format!("{value:e} is beyond the limit of 1e30"))),
-            Err(_) if is_usual_gap(cell) => Err(row.error_at(
+            Err(_) if is_gap(cell) => Err(row.error_at(
                 column,
                 format!("`{cell}` is not a number; if it marks a missing value, give --missing '{cell}' in training"),
             )),

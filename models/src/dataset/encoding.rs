@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 
 use ndarray::Array2;
 use warpwise_dbn::{Column, Encoding, Names};
-use warpwise_input::{date_time, excerpt, is_number, listener};
+use warpwise_input::{date_time, excerpt, is_gap, is_number, listener};
 use warpwise_kernel::InputError;
 
-use super::cells::{Source, is_usual_gap};
+use super::cells::Source;
 use super::target::{classifier, holds_measurements, identity};
 
 const MOST_CATEGORIES: usize = 1000;
@@ -78,7 +78,7 @@ pub(super) fn learn(
         columns: Vec::new(),
     };
     for &at in &places {
-        let is_word = |cell: &str| !is_number(cell) && !is_usual_gap(cell);
+        let is_word = |cell: &str| !is_number(cell) && !is_gap(cell);
         let has_words = source.present(at).any(|row| is_word(row.cell_at(at)));
         let is_text = has_words && !holds_measurements(source, at);
         let mut column = Column {

@@ -117,6 +117,7 @@ impl Reading {
     ) -> Result<(Table, Option<usize>), InputError> {
         let ignore = Vec::from_iter(self.ignore.iter().map(String::as_str));
         let sheet = self.sheet(file, &[known, &ignore].concat())?;
+        let sheet = sheet.keeping_empty_rows(!self.missing.is_empty());
         let width = self.no_header.then(|| sheet.names().len());
         Ok((sheet.table_without(&ignore)?, width))
     }
@@ -172,8 +173,10 @@ impl Reading {
         };
         let mut columns = Vec::from_iter(encoding.columns.iter().map(|column| &*column.name));
         let places = Vec::from_iter(0..columns.len());
+        let missing = [&encoding.missing[..], &self.missing].concat();
+        let has_gaps = !missing.is_empty();
         let table = if self.no_header || encoding.numbered_columns.is_some() {
-            let sheet = Sheet::without_header(file)?;
+            let sheet = Sheet::without_header(file)?.keeping_empty_rows(has_gaps);
             let learned = names.map(|names| &*names.target);
             let numbers = column_numbers(&sheet, &encoding, &self.ignore, learned, target)
                 .map_err(|why| InputError::in_file(&file.name, why))?;
@@ -182,9 +185,10 @@ impl Reading {
             ))?
         } else {
             columns.extend(target);
-            Sheet::with_columns(file, &columns)?.table(&columns)?
+            Sheet::with_columns(file, &columns)?
+                .keeping_empty_rows(has_gaps)
+                .table(&columns)?
         };
-        let missing = [&encoding.missing[..], &self.missing].concat();
         let source = Source::new(&file.name, table, missing, target.map(|_| places.len()))?;
         Ok(Questions {
             inputs: encoding::apply(&source, &places, &encoding)?.rows,

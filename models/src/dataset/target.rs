@@ -2,10 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use warpwise_input::excerpt;
+use warpwise_input::{excerpt, is_gap};
 use warpwise_kernel::InputError;
 
-use super::cells::{Source, is_usual_gap};
+use super::cells::Source;
 use super::{Examples, Inputs};
 
 /// A column of whole numbers with more different ones than this is taken for values.
@@ -47,7 +47,7 @@ pub(super) fn examples(
         source.check_precision(target, "set the task to `classes`")?;
     }
     if task == Task::Auto
-        && let Some(row) = source.rows().find(|row| is_usual_gap(row.cell_at(target)))
+        && let Some(row) = source.rows().find(|row| is_gap(row.cell_at(target)))
     {
         let label = excerpt(row.cell_at(target));
         let message = format!(

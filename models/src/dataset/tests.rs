@@ -1,4 +1,5 @@
 use ndarray::array;
+use warpwise_dbn::Names;
 use warpwise_input::listener;
 use warpwise_kernel::Rng;
 
@@ -20,6 +21,18 @@ fn uci() -> Reading {
 
 const CARS: &str =
     "1.5, red, 2, good\n?, blue, more, bad\n4.5, ?, 2.0, good\n9, red, 4, ?\n2.5, red, 4, bad\n";
+
+#[test]
+fn a_number_marks_a_gap_however_it_is_written_and_a_row_of_gaps_keeps_its_place() {
+    let reading = Reading {
+        missing: vec!["-999".into()],
+        ..Reading::default()
+    };
+    let inputs = reading
+        .inputs(&file("a,b\n1,-999.0\n,\n1,5\n3,5\n"))
+        .unwrap();
+    assert_eq!(inputs.rows, array![[1., 5.], [1., 5.], [1., 5.], [3., 5.]]);
+}
 
 #[test]
 fn categories_get_an_input_each_and_gaps_the_median() {

@@ -109,8 +109,12 @@ impl Roles {
             if let Some(at) = self.0[role].filter(|&at| !column(rows, at).any(fits)) {
                 self.0[role] = None;
                 let name = excerpt(&sheet.names()[at]);
+                let times = match role {
+                    Self::TIME => ", and no times of the form 2020-03-09 10:14:33",
+                    _ => "",
+                };
                 sheet.warn(format!(
-                    "column `{name}` is not used, since it holds no numbers"
+                    "column `{name}` is not used, since it holds no numbers{times}"
                 ));
             }
         }
@@ -190,7 +194,11 @@ pub fn open(
         }
     };
     if sheet.has_header() {
-        sheet.warn_of_unread(&Vec::from_iter(roles.0.into_iter().flatten()), &ROLES);
+        // A column that has the name of a role but not its values has had its warning.
+        let refused = named.unwrap_or_default().0.into_iter().flatten();
+        let refused = refused.filter(|&at| !has_numbers(at));
+        let seen = roles.0.into_iter().flatten().chain(refused);
+        sheet.warn_of_unread(&Vec::from_iter(seen), &ROLES);
     }
     Ok((sheet, roles))
 }

@@ -1,6 +1,9 @@
 //! Reads a file of links, which may have weights, or of timed contacts. It stores no row.
 
-use warpwise_input::{Cells, Row, Rows, Skipped, date_time, listener};
+use std::sync::mpsc::{self, Receiver};
+use std::{panic, thread};
+
+use warpwise_input::{Cells, Row, Rows, Skipped, date_time, excerpt, is_gap, listener};
 use warpwise_kernel::{InputError, InputFile, Params};
 
 use super::columns::{self, Header, Roles, SENSOR_INTERVAL};
@@ -10,7 +13,8 @@ use super::roster::Roster;
 use super::timetable::{Contact, SECONDS_PER_DAY, Timetable};
 
 /// Rows whose people are looked up together.
-const BATCH: usize = 512;
+const BATCH: usize = 4096;
+const BATCHES_AHEAD: usize = 16;
 const MOST_WEIGHT: f64 = 1e12;
 /// Beyond this, a second is lost in rounding.
 const MOST_SECONDS: f64 = 1e13;
@@ -133,17 +137,26 @@ pub fn read(file: &InputFile, options: &Options) -> Result<Population, InputErro
     Ok(Population { meetings, names })
 }
 
+/// Rows that have been read, and whose people are yet to be looked up.
+struct Batch<T> {
+    /// Two for each row.
+    names: Cells,
+    /// The line of each row, and what else it holds.
+    rows: Vec<(usize, T)>,
+}
+
 /// The link of each row, with what `about` finds there, and the names of the people.
-fn links<T: Copy>(
+///
+/// Looking people up waits for memory, and the longer the more there are. So a second thread does
+/// that while this one reads on.
+fn links<T: Copy + Send>(
     file: &InputFile,
     mut rows: Rows,
     about: impl Fn(Row) -> Result<T, InputError>,
 ) -> Result<(Builder<T>, Cells), InputError> {
-    let (mut network, mut roster, mut loops) =
-        (Network::builder(), Roster::default(), Skipped::default());
-    let (mut names, mut batch, mut ids) = (Cells::default(), Vec::new(), Vec::new());
-    let mut has_links = false;
-    loop {
+    let (sender, batches) = mpsc::sync_channel(BATCHES_AHEAD);
+    let mut read = move || loop {
+        let (mut names, mut batch) = (Cells::default(), Vec::with_capacity(BATCH));
         while batch.len() < BATCH
             && let Some(row) = rows.next_row()?
         {
@@ -151,27 +164,55 @@ fn links<T: Copy>(
             names.push(&row.id_at(Roles::TO)?);
             batch.push((row.line(), about(row)?));
         }
-        if batch.is_empty() {
-            break;
+        if batch.is_empty() || sender.send(Batch { names, rows: batch }).is_err() {
+            return Ok(());
         }
+    };
+    let (network, names, loops) = thread::scope(|scope| {
+        let linking = thread::Builder::new().spawn_scoped(scope, || link(&file.name, batches));
+        let linking =
+            linking.map_err(|why| InputError::new(format!("cannot start a thread: {why}")))?;
+        let result = read();
+        drop(read);
+        // Its error comes first, since it is about an earlier row.
+        let linked = (linking.join()).unwrap_or_else(|panic| panic::resume_unwind(panic))?;
+        result.map(|()| linked)
+    })?;
+    loops.warn(&file.name, "where a person is linked to themselves");
+    if network.is_empty() {
+        let message = "no rows below the header join two people; list at least one link";
+        return Err(InputError::in_file(&file.name, message));
+    }
+    if let Some(name) = names
+        .iter()
+        .find(|name| is_gap(name) || name.contains(" #"))
+    {
+        let name = excerpt(name);
+        let message = format!("`{name}` was taken for a person's name; remove it if it is not one");
+        listener::warn(InputError::in_file(&file.name, message));
+    }
+    Ok((network, names))
+}
+
+/// The links in `batches`, the names of their people, and the rows that link a person to themselves.
+fn link<T: Copy>(
+    file: &str,
+    batches: Receiver<Batch<T>>,
+) -> Result<(Builder<T>, Cells, Skipped), InputError> {
+    let (mut network, mut roster) = (Network::builder(), Roster::default());
+    let (mut loops, mut ids) = (Skipped::default(), Vec::new());
+    for Batch { names, rows } in batches {
         roster.identify(&names, &mut ids).map_err(|(at, why)| {
-            InputError::at_cell(&file.name, batch[at / 2].0, ["from", "to"][at % 2], why)
+            InputError::at_cell(file, rows[at / 2].0, ["from", "to"][at % 2], why)
         })?;
-        for (&[from, to], (line, about)) in ids.as_chunks().0.iter().zip(batch.drain(..)) {
+        for (&[from, to], (line, about)) in ids.as_chunks().0.iter().zip(rows) {
             match from == to {
                 true => loops.add(line),
                 false => network.link(from, to, about),
             }
-            has_links |= from != to;
         }
-        names.clear();
     }
-    loops.warn(&file.name, "where a person is linked to themselves");
-    if !has_links {
-        let message = "no rows below the header join two people; list at least one link";
-        return Err(InputError::in_file(&file.name, message));
-    }
-    Ok((network, roster.names()))
+    Ok((network, roster.names(), loops))
 }
 
 /// A link that is repeated has the greatest of its weights.

@@ -25,6 +25,10 @@ impl<T: Copy> Builder<T> {
         self.runs[(other / RUN) as usize].push((other, one, about));
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.runs.is_empty()
+    }
+
     /// `merge` gets the links of each person in order of neighbour, and joins those that are repeated.
     pub fn finish(mut self, people: u32, mut merge: impl FnMut(&mut Vec<(u32, T)>)) -> Network<T> {
         self.runs

@@ -66,6 +66,13 @@ fn what_is_guessed_or_passed_over_gets_a_warning() {
             "skipped lines 2 and 3, where a person is linked to themselves",
         ),
         ("1 2\n#2 3", 2, "skipped line 2, as a comment"),
+        ("#Ada,Ben\nCy,Di\nCy,Eli", 3, "skipped line 1, as a comment"),
+        (
+            "from,to\n1,2\n2,NaN",
+            3,
+            "`NaN` was taken for a person's name",
+        ),
+        ("from,to,time\na,b,2020-03-09", 2, "no times of the form"),
         (
             "from,to,strength\na,b,5",
             2,
