@@ -242,16 +242,15 @@ fn watch_scores_every_row_and_names_the_channel_as_text() {
         .collect();
     lab.write("nominal.csv", format!("a,=b,c\n{nominal}"));
     lab.write("new.csv", "c,flag,a,=b\n50.5,no,50,50.5\n50.5,yes,50,55\n");
-    // The channels all follow `a`, so moving it would explain a part of the second row too.
+    // The channels all move together, so either of the others explains a part of the second row too.
     let watched = lab.json("dbn watch nominal.csv new.csv --ignore flag --out s.csv");
     assert_eq!(
         (count(&watched, "rows"), &watched["drivers"]),
         (2, &json!({"=b": 1}))
     );
-    assert_eq!(
-        lab.columns("s.csv", ["alarm", "channels"]),
-        [["0", ""], ["1", "'=b; a"]]
-    );
+    let rows = lab.columns("s.csv", ["alarm", "channels"]);
+    assert_eq!([&rows[0][0], &rows[0][1], &rows[1][0]], ["0", "", "1"]);
+    assert!(["'=b; a", "'=b; c"].contains(&&*rows[1][1]), "{rows:?}");
     lab.fails(
         "dbn watch nominal.csv new.csv --ignore flga --out s.csv",
         2,

@@ -208,7 +208,7 @@ fn each_refusal_of_a_uci_table_names_the_flag_that_gets_it_further() {
         let mut line = format!("{command} train m.data --target 3 --out n {own}");
         for flag in ["--no-header", "--categories auto", "--missing '?'"] {
             lab.fails(&line, 2, &[flag]);
-            line = format!("{line} {flag}");
+            line = format!("{line} {}", flag.replace('\'', ""));
         }
         let trained = lab.json(&line);
         assert_eq!(
