@@ -65,8 +65,8 @@ pub use warpwise_kernel::{
     Audit, Catalog, Class, Configuration, Context, Data, Delay, Description, Digest, Divergence,
     Drawing, EndReason, Failure, Flow, Histogram, InputError, InputFile, Kind, Layout, Model,
     Notice, Number, ObjectId, Outcome, Parameter, ParameterKind, Params, Placement, PlacementTable,
-    Rng, RunError, Scenario, Scheme, Simulation, Statistics, Summary, Tally, Ticks, TimeWeighted,
-    Timer, kinds,
+    Rng, RunError, Scenario, Scheme, Share, Simulation, Statistics, Summary, Tally, Ticks,
+    TimeWeighted, Timer, kinds,
 };
 #[cfg(feature = "bundled")]
 pub use warpwise_models::catalog as bundled;
@@ -97,7 +97,7 @@ struct TheManualsClientCompiles;
 /// ```
 pub mod client {
     pub use warpwise_client::{
-        Client, Error, Event, Finished, Options, Records, Request, SchemeChoice, Stored,
+        Client, Error, Event, Finished, Options, Records, Request, SchemeChoice, Shares, Stored,
     };
 }
 

@@ -1,6 +1,6 @@
 //! The workers' hardware and the layouts that it offers.
 
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 
 use warpwise_kernel::{Layout, Placement};
 
@@ -13,8 +13,11 @@ pub struct Worker {
     pub machine: String,
     /// The threads that it offers.
     pub threads: u32,
-    /// The logical cores of its machine.
+    /// The logical cores that it may keep busy.
     pub cores: u32,
+    /// The numbers of those on which it may run. Empty if they are not known, and then it shares its
+    /// cores with every other worker of its machine.
+    pub cpus: Vec<u32>,
     /// Their clock rate.
     pub ghz: f64,
     /// The memory of its machine.
@@ -96,18 +99,26 @@ impl Cluster {
     }
 }
 
-/// On the most crowded machine, when each of `hosts` runs `threads` nodes.
+/// On the most crowded cores, when each of `hosts` runs `threads` nodes.
 pub(crate) fn threads_per_core(hosts: &[Worker], threads: u32) -> f64 {
-    let mut machines: BTreeMap<&str, (f64, u32)> = BTreeMap::new();
-    for worker in hosts {
-        let (nodes, cores) = machines.entry(&worker.machine).or_insert((0.0, 1));
-        *nodes += f64::from(threads);
-        *cores = worker.cores.max(*cores);
-    }
-    machines
-        .values()
-        .map(|&(nodes, cores)| nodes / f64::from(cores))
-        .fold(0.0, f64::max)
+    let crowding = |worker: &Worker| {
+        let shares_cores = |other: &&Worker| {
+            let is_apart = !other.cpus.is_empty()
+                && !worker.cpus.is_empty()
+                && !other.cpus.iter().any(|cpu| worker.cpus.contains(cpu));
+            other.machine == worker.machine && !is_apart
+        };
+        let sharing = Vec::from_iter(hosts.iter().filter(shares_cores));
+        let cpus = BTreeSet::from_iter(sharing.iter().flat_map(|other| &other.cpus));
+        let cores = (sharing.iter().map(|other| other.cores)).fold(cpus.len() as u32, u32::max);
+        let own = if worker.cpus.is_empty() {
+            cores
+        } else {
+            worker.cores
+        };
+        (sharing.len() as f64 / f64::from(cores.max(1))).max(1.0 / f64::from(own.max(1)))
+    };
+    f64::from(threads) * hosts.iter().map(crowding).fold(0.0, f64::max)
 }
 
 fn counts(fixed: Option<u32>, limit: u32) -> Vec<u32> {
@@ -128,6 +139,7 @@ mod tests {
             machine: (*machine).to_owned(),
             threads: cores,
             cores,
+            cpus: Vec::new(),
             ghz: 2.0,
             ram_bytes: 1 << 30,
         };
@@ -171,6 +183,23 @@ mod tests {
         let threads = [2, 3, 4, 6, 8, 10].map(|threads| (1, threads));
         assert_eq!(shapes(&cluster(&["a"], 10), None, None).unwrap(), threads);
         assert_eq!(shapes(&cluster(&["a"], 1), None, None).unwrap(), [(1, 1)]);
+    }
+
+    #[test]
+    fn workers_on_different_cores_of_one_machine_may_each_use_all_of_theirs() {
+        let on = |cpus: [std::ops::Range<u32>; 2]| {
+            let mut cluster = cluster(&["a", "a"], 4);
+            (cluster.workers.iter_mut().zip(cpus))
+                .for_each(|(one, cpus)| one.cpus = cpus.collect());
+            shapes(&cluster, Some(2), None).unwrap().pop().unwrap()
+        };
+        assert_eq!(on([0..4, 4..8]), (2, 4), "one for each socket");
+        assert_eq!(on([0..4, 0..4]), (2, 2));
+        assert_eq!(
+            on([0..64, 0..64]),
+            (2, 4),
+            "containers with a quota of 4 cores"
+        );
     }
 
     #[test]

@@ -34,7 +34,7 @@ mod weights;
 pub use cluster::{Cluster, Fixed, Worker};
 pub use error::Error;
 pub use features::Features;
-pub use hardware::{Hardware, this_machine};
+pub use hardware::{Hardware, core_benchmark, this_machine};
 #[cfg(feature = "learning")]
 pub use learning::*;
 pub use limits::{Cause, Limit, limits};

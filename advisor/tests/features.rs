@@ -51,6 +51,7 @@ fn cluster() -> Cluster {
         machine: machine.into(),
         threads: cores,
         cores,
+        cpus: Vec::new(),
         ghz,
         ram_bytes: gib << 30,
     };

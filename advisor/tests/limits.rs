@@ -51,6 +51,7 @@ fn found(change: impl FnOnce(&mut Profile), overrides: &[(&'static str, f64)]) -
         machine: "a".into(),
         threads: 2,
         cores: 2,
+        cpus: Vec::new(),
         ghz: 3.0,
         ram_bytes: 1 << 30,
     };

@@ -99,7 +99,7 @@ fn configuration(choice: v1::Choice) -> Outcome<Configuration> {
             placement: choice.placement,
         }),
         flow: choice.flow,
-        memory_bytes: None,
+        ..v1::Configuration::default()
     };
     Ok(message.resolve(&[], Placement::Block)?)
 }

@@ -42,8 +42,12 @@ impl Heading {
             "scheme": finished.configuration.scheme.name(),
             "workers": layout.workers,
             "threads": layout.threads,
+            "shares": Vec::from_iter(layout.shares().map(|share| {
+                json!({ "threads": share.threads, "speed": share.relative_speed() })
+            })),
             "placement": layout.placement.name(),
             "link_delay_s": self.link_delay_s,
+            "dilation_s": finished.configuration.dilation.as_secs_f64(),
             "seed": self.seed,
             "end_reason": outcome.end_reason.to_string(),
             "digest": outcome.digest.to_string(),
@@ -71,6 +75,10 @@ impl Heading {
             fields.fields(name, &json[name]);
         }
         fields.field("wall time", format!("{:.3} s", finished.outcome.wall_s));
+        if !finished.configuration.dilation.is_zero() {
+            let dilation = humantime::format_duration(finished.configuration.dilation);
+            fields.field("dilated", format!("{dilation} for each event"));
+        }
         fields.field("committed", format!("{} events", stats.committed()));
         if finished.configuration.scheme != Scheme::Seq {
             let layout = &finished.configuration.layout;

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::Args;
-use warpwise_client::{Error, Options, SchemeChoice};
+use warpwise_client::{Error, Options, SchemeChoice, Shares};
 use warpwise_kernel::{Catalog, Layout, Placement, PlacementTable, Scheme};
 
 use super::files::{read_input, scenario::Draft};
@@ -62,9 +62,10 @@ pub struct LayoutFlags {
     #[arg(long, value_name = "N", value_parser = values::nodes)]
     workers: Option<u32>,
 
-    /// Threads on each worker [default: 1, or the network's choice]
-    #[arg(long, value_name = "N", value_parser = values::nodes)]
-    threads: Option<u32>,
+    /// Threads on each worker. A run also takes a number for each worker, such as 2,6, or `all` for as
+    /// many as each offers [default: 1, or the network's choice]
+    #[arg(long, value_name = "N", value_parser = values::threads)]
+    threads: Option<(Option<u32>, Shares)>,
 
     /// How objects are dealt to threads: block, scatter, model, profile, or a table with the
     /// columns `object` and `node` [default: the model's own, else block; or the network's choice]
@@ -80,11 +81,12 @@ pub struct LayoutFlags {
 impl LayoutFlags {
     /// Options in which only these flags are set.
     pub fn options(&self) -> Result<Options, Error> {
-        Layout::new(self.workers.unwrap_or(1), self.threads.unwrap_or(1)).check()?;
+        let (threads, shares) = self.threads.clone().unwrap_or_default();
+        Layout::new(self.workers.unwrap_or(1), threads.unwrap_or(1)).check()?;
         let placement = self.placement.as_deref().map(placement).transpose();
         let mut options = Options::default();
         options.placement = placement.map_err(|error| error.at("--placement"))?;
-        (options.workers, options.threads) = (self.workers, self.threads);
+        (options.workers, options.threads, options.shares) = (self.workers, threads, shares);
         options.link_delay = self.link_delay;
         Ok(options)
     }
@@ -98,7 +100,8 @@ pub struct CaseFlags {
     #[command(flatten)]
     layout: LayoutFlags,
 
-    /// Each worker's memory budget, which the pilot run keeps to, such as 512MB [default: 4GB]
+    /// Each worker's memory budget, which the pilot run keeps to, such as 512MB [default: 80% of
+    /// the memory]
     #[arg(long, value_name = "SIZE", value_parser = values::memory)]
     memory: Option<u64>,
 }
@@ -107,6 +110,7 @@ impl CaseFlags {
     /// Options in which only these flags are set.
     pub fn options(&self) -> Result<Options, Error> {
         let mut options = self.layout.options()?;
+        options.require_equal_shares("this command")?;
         options.memory = self.memory;
         Ok(options)
     }
@@ -135,9 +139,19 @@ pub struct RunFlags {
     #[arg(long, value_name = "N", value_parser = values::positive)]
     ngvt: Option<u32>,
 
-    /// Each worker's memory budget, such as 512MB [default: 4GB]
+    /// Each worker's memory budget, such as 512MB [default: 80% of what its machine or cgroup allows]
     #[arg(long, value_name = "SIZE", value_parser = values::memory)]
     memory: Option<u64>,
+
+    /// Keep each thread on one core
+    #[arg(long)]
+    pin: bool,
+
+    /// Sleep this long for each event, such as 2ms, to see on a few cores how the model would run on
+    /// many if its events took that long
+    #[arg(long, value_name = "TIME", value_parser = values::dilation)]
+    #[arg(default_value = "0", hide_default_value = true)]
+    dilate: Duration,
 
     /// How often to save the state from which the run can go on after a fault, or off
     /// [default: 30s]
@@ -158,7 +172,21 @@ impl RunFlags {
     /// The options of a run that `had` others, with the given flags in their place.
     pub fn over(&self, mut had: Options, session: &Session) -> Result<Options, Error> {
         let mut options = self.layout.options()?;
-        let reshaped = options.workers.or(options.threads).is_some();
+        let reshaped = options.workers.is_some() || self.layout.threads.is_some();
+        // A list of threads also gives the number of workers.
+        let had_list = matches!(had.shares, Shares::Given(_));
+        if let (Shares::Given(threads), Some(_)) = (&had.shares, &self.layout.threads) {
+            had.workers = Some(threads.len() as u32);
+        }
+        if matches!(options.shares, Shares::Given(_)) {
+            had.workers = None;
+        }
+        if self.layout.threads.is_some() {
+            had.threads = None;
+        } else if !(had_list && reshaped || self.scheme == Some(SchemeChoice::Auto)) {
+            options.shares = had.shares;
+        }
+        (options.dilate, options.pin) = (self.dilate, self.pin);
         if self.scheme == Some(SchemeChoice::Auto) {
             (had.workers, had.threads, had.placement) = (None, None, None);
         }
@@ -170,7 +198,8 @@ impl RunFlags {
                 had.scheme = SchemeChoice::Default;
             }
         }
-        options.elastic = had.elastic && options.workers.is_none();
+        let names_workers = matches!(self.layout.threads, Some((_, Shares::Given(_))));
+        options.elastic = had.elastic && options.workers.is_none() && !names_workers;
         options.scheme = self.scheme.unwrap_or(had.scheme);
         options.workers = options.workers.or(had.workers);
         options.threads = options.threads.or(had.threads);
@@ -195,6 +224,13 @@ impl RunFlags {
     pub fn for_replications(&self) -> Result<Options, Error> {
         let mut options = self.layout.options()?;
         (options.memory, options.patience) = (self.memory, self.patience);
+        // They take the threads that each worker offers in any case.
+        if options.shares != Shares::Offered {
+            options.require_equal_shares("--replications")?;
+        }
+        if self.pin || !self.dilate.is_zero() {
+            note("warning: --pin and --dilate have no effect on replications");
+        }
         if self.tune_flow()
             || options.placement.is_some()
             || !options.link_delay.is_zero()

@@ -45,6 +45,10 @@ impl Follower {
                 self.meter = Meter::for_run(end);
                 self.announcement.take().inspect(|line| note(line));
             }
+            Event::Progress {
+                restored: Some(done),
+                ..
+            } => self.meter.show_restoring(done),
             Event::Progress { gvt, committed, .. } => self.meter.show_run(gvt, committed),
             Event::Recovering { message, .. } => self.meter.went_back(&message),
             Event::Saved { folder, .. } => {

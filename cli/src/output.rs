@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 pub use warpwise_input::print::{four_digits, printable, timestamp};
 use warpwise_input::{print::abridged, significant};
-use warpwise_kernel::Layout;
+use warpwise_kernel::{Layout, Share};
 
 /// The most bytes of one message on stderr, or of one field of a JSON log line.
 pub const LONGEST_NOTE: usize = 4000;
@@ -97,5 +97,13 @@ impl Display for Columns {
 /// Such as `2x4 (workers x threads), block`.
 pub fn layout(layout: &Layout) -> String {
     let (workers, threads, placement) = (layout.workers, layout.threads, &layout.placement);
-    format!("{workers}x{threads} (workers x threads), {placement}")
+    if layout.is_uniform() {
+        return format!("{workers}x{threads} (workers x threads), {placement}");
+    }
+    let share = |share: Share| match share.speed {
+        Share::FULL_SPEED => share.threads.to_string(),
+        _ => format!("{} at speed {}", share.threads, share.relative_speed()),
+    };
+    let shares = Vec::from_iter(layout.shares().map(share)).join(", ");
+    format!("{shares} (threads of each worker), {placement}")
 }

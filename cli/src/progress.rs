@@ -58,6 +58,15 @@ impl Meter {
         self.draw(line, gvt / self.run.end);
     }
 
+    /// Shows that the share `done` of a checkpoint has been read. GVT does not move meanwhile.
+    pub fn show_restoring(&mut self, done: f64) {
+        self.run.gvt_moved = self.started.elapsed();
+        self.draw(
+            format!("restoring the checkpoint, {:.0}% read", 100.0 * done),
+            done,
+        );
+    }
+
     /// Says why the run has gone back, so that the lower GVT does not pass for a stall.
     pub fn went_back(&mut self, why: &str) {
         self.note(why);

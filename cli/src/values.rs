@@ -3,7 +3,7 @@
 use std::str::FromStr;
 use std::time::Duration;
 
-use warpwise_client::SchemeChoice;
+use warpwise_client::{SchemeChoice, Shares};
 pub use warpwise_input::document::seconds as end;
 use warpwise_kernel::Layout;
 
@@ -28,6 +28,43 @@ pub fn positive(text: &str) -> Result<u32, String> {
 /// A number of workers or threads.
 pub fn nodes(text: &str) -> Result<u32, String> {
     up_to(text, Layout::MAX_NODES)
+}
+
+/// The threads of every worker, or else how the workers differ.
+pub fn threads(text: &str) -> Result<(Option<u32>, Shares), String> {
+    let each = |text: &str| {
+        nodes(text.trim()).map_err(|fix| format!("{fix}, one for each worker such as 2,6, or all"))
+    };
+    Ok(match text {
+        _ if text.eq_ignore_ascii_case("all") => (None, Shares::Offered),
+        _ if text.contains(',') => (
+            None,
+            Shares::Given(text.split(',').map(each).collect::<Result<_, _>>()?),
+        ),
+        _ => (Some(each(text)?), Shares::Equal),
+    })
+}
+
+/// The time that a dilated event takes.
+pub fn dilation(text: &str) -> Result<Duration, String> {
+    let allowed = |time: &humantime::Duration| **time <= Duration::from_secs(1);
+    checked(
+        text,
+        allowed,
+        "give a time from 0 to 1s with its unit, such as 2ms",
+    )
+    .map(Into::into)
+}
+
+/// A multiple of an ordinary core's speed.
+#[cfg(feature = "cluster")]
+pub fn speed(text: &str) -> Result<f64, String> {
+    let allowed = |speed: &f64| warpwise_proto::convert::speed(*speed).is_ok();
+    checked(
+        text,
+        allowed,
+        "give a number from 0.01 to 100, such as 0.5 for half the speed",
+    )
 }
 
 fn up_to(text: &str, most: u32) -> Result<u32, String> {

@@ -22,6 +22,8 @@ pub enum Event {
         gvt: f64,
         /// The events run and not undone so far.
         committed: u64,
+        /// While a checkpoint is being restored, the share of it that has been read, from 0 to 1.
+        restored: Option<f64>,
     },
     /// A checkpoint is on disk. A run that goes on from one that it has found says so first.
     #[non_exhaustive]

@@ -18,7 +18,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use warpwise_kernel::{Catalog, Simulation};
 pub use warpwise_run::storage::Leftovers;
-pub use warpwise_run::{Job, Options, Patience, SchemeChoice};
+pub use warpwise_run::{Job, Options, Patience, SchemeChoice, Shares};
 
 pub use self::error::Error;
 pub use self::event::{Event, Finished};

@@ -32,6 +32,7 @@ impl Client {
     /// Profiles `scenario` on the layout, with the link delay and within the memory of `options`.
     #[doc(hidden)]
     pub fn profile(&self, scenario: Scenario, options: &Options) -> Result<Profiled, Error> {
+        options.require_equal_shares("a profile")?;
         if self.profiles_on_cluster(options) {
             #[cfg(feature = "cluster")]
             return self.profile_on_cluster(scenario, options);

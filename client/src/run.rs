@@ -2,12 +2,13 @@
 
 use std::fmt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use warpwise_kernel::host::Checkpoint;
 use warpwise_kernel::{Configuration, Scenario, Simulation};
 use warpwise_run::storage::{self, Leftovers, Site, Storage};
-use warpwise_run::{Job, Options};
+use warpwise_run::{Job, Options, Shares};
 
 use crate::{Client, Error, Event, Finished, threads};
 
@@ -98,12 +99,14 @@ impl Client {
         request: Request,
         observe: &mut dyn FnMut(Event),
     ) -> Result<(Finished, Leftovers), Error> {
-        let job = Job {
-            scenario: request.scenario,
+        let mut job = Job {
+            scenario: Arc::new(request.scenario),
             options: request.options,
             records: request.records.is_some(),
         };
         let (simulation, fixed) = self.check(&job)?;
+        // A model that was built beforehand has its own copy of the files.
+        job.scenario = Arc::clone(simulation.scenario());
         let folder = request.checkpoint_dir.as_deref();
         let records = request.records.as_deref();
         let (storage, from) = Storage::create(self.site(), &simulation, folder, records)?;
@@ -177,13 +180,14 @@ impl Client {
         if let Some(limit) = job.options.handler_timeout {
             catalog = catalog.with_handler_timeout((!limit.is_zero()).then_some(limit));
         }
-        let simulation = catalog.load(&job.scenario)?;
+        let simulation = catalog.load_shared(Arc::clone(&job.scenario))?;
         for warning in simulation.warnings() {
             (self.note)(&format!("warning: {warning}"));
         }
         let fixed = job.options.configuration(&simulation)?;
         let is_alone = (fixed.as_ref()).is_some_and(|fixed| fixed.layout.workers == 1);
-        if is_alone && !job.options.link_delay.is_zero() {
+        let may_grow = job.options.shares == Shares::Offered && self.coordinator.is_some();
+        if is_alone && !may_grow && !job.options.link_delay.is_zero() {
             (self.note)("warning: --link-delay has no effect on a run with one worker");
         }
         Ok((simulation, fixed))
@@ -198,8 +202,8 @@ impl Client {
         mut storage: Storage,
         observe: &mut dyn FnMut(Event),
     ) -> Result<(Finished, Leftovers), Error> {
-        if let Some(checkpoint) = &from {
-            simulation = simulation.resumed(checkpoint)?;
+        if let Some(checkpoint) = from {
+            simulation = simulation.resumed(&checkpoint)?;
         }
         let header = job.records.then(|| simulation.records_header());
         let finished = match fixed {
@@ -215,13 +219,16 @@ impl Client {
                     ));
                     job.options.checkpoint_every = Some(Duration::ZERO);
                 }
-                if let Some(header) = header.as_ref().filter(|_| from.is_none()) {
+                if let Some(header) = header
+                    .as_ref()
+                    .filter(|_| simulation.checkpoint().is_none())
+                {
                     storage.write_records(header.as_bytes())?;
                 }
                 threads::run(self, &job, &simulation, fixed, &mut storage, observe)
             }
             #[cfg(feature = "cluster")]
-            _ => self.run_on_cluster(job, &simulation, fixed, from, &mut storage, observe),
+            _ => self.run_on_cluster(job, &simulation, fixed, &mut storage, observe),
             #[cfg(not(feature = "cluster"))]
             _ => Err(Error::needs_cluster(
                 "a run with several workers, a coordinator or `--scheme auto`",

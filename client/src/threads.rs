@@ -5,11 +5,10 @@
 
 use std::cell::RefCell;
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
-use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 use std::{panic, thread};
 
-use warpwise_kernel::host::{Handle, NoPeers, NodeGroup, Part};
+use warpwise_kernel::host::{CheckpointWriter, Handle, NoPeers, NodeGroup, Part, SaveError};
 use warpwise_kernel::{Configuration, Simulation};
 use warpwise_run::storage::Storage;
 use warpwise_run::{Job, Lifecycle};
@@ -28,8 +27,8 @@ pub(crate) fn run(
 ) -> Result<Finished, Error> {
     let group = simulation.node_group(&configuration, 0, job.records)?;
     let (handle, nodes) = (group.handle(), configuration.layout.nodes());
-    let lifecycle = &Mutex::new(Lifecycle::new(job.options.recovery_settings(), None));
-    lock(lifecycle).start(Instant::now());
+    let mut lifecycle: Lifecycle = Lifecycle::new(job.options.recovery_settings(), None);
+    lifecycle.start(Instant::now());
     let end = simulation.end();
     observe(Event::Started { end });
 
@@ -37,17 +36,17 @@ pub(crate) fn run(
         // The scope waits for the nodes, so a panic in `observe` has to end them.
         let _cancel = CancelOnDrop(&handle);
         let (saved, saves) = mpsc::channel();
-        let hosting = move || host(group, nodes, job, lifecycle, storage, &saved);
+        let hosting = move || host(group, nodes, job, storage, &saved);
         let hosting = (thread::Builder::new().spawn_scoped(scope, hosting))
             .map_err(|error| Error::Failed(format!("cannot start the run: {error}")))?;
         loop {
             // An interrupted run takes no more checkpoints, so one that is due would stay so.
-            let due = lock(lifecycle)
+            let due = lifecycle
                 .checkpoint_due()
                 .filter(|_| !client.is_interrupted());
             match saves.recv_timeout(due.map_or(TICK, |due| TICK.min(due - Instant::now()))) {
                 Ok(event) => {
-                    lock(lifecycle).checkpoint_done(Instant::now());
+                    lifecycle.checkpoint_done(Instant::now());
                     observe(event);
                 }
                 Err(RecvTimeoutError::Timeout) => {}
@@ -55,12 +54,15 @@ pub(crate) fn run(
             }
             if client.is_interrupted() {
                 handle.cancel();
-            } else if lock(lifecycle).poll_checkpoint(Instant::now()) {
+            } else if lifecycle.poll_checkpoint(Instant::now()) {
                 handle.checkpoint();
             }
             let progress = handle.progress();
-            let (gvt, committed) = (progress.gvt, progress.statistics.committed());
-            observe(Event::Progress { gvt, committed });
+            observe(Event::Progress {
+                gvt: progress.gvt,
+                committed: progress.statistics.committed(),
+                restored: progress.restored,
+            });
         }
         (hosting.join()).unwrap_or_else(|panic| panic::resume_unwind(panic))
     })?;
@@ -80,32 +82,33 @@ fn host(
     group: NodeGroup,
     nodes: u32,
     job: &Job,
-    lifecycle: &Mutex<Lifecycle>,
     storage: &mut Storage,
     saved: &Sender<Event>,
 ) -> Result<Part, Error> {
     let (handle, storage) = (group.handle(), RefCell::new(Ok(storage)));
-    let store = |write: &dyn Fn(&mut Storage) -> Result<(), Error>| {
+    let store = |write: &mut dyn FnMut(&mut Storage) -> Result<(), Error>| {
         let mut storage = storage.borrow_mut();
         if let Ok(Err(error)) = storage.as_mut().map(|storage| write(storage)) {
             handle.cancel();
             *storage = Err(error);
         }
     };
+    let mut saving = None;
     let part = group.run_saving(
         NoPeers,
-        &mut |batch| store(&|storage| Ok(storage.write_records(batch.csv().as_bytes())?)),
+        &mut |batch| store(&mut |storage| Ok(storage.write_records(batch.csv().as_bytes())?)),
         &mut |piece| {
-            let whole = lock(lifecycle).add_piece(piece, nodes);
-            store(&|storage| {
-                let event = match &whole {
-                    Ok(None) => return Ok(()),
-                    Ok(Some(checkpoint)) => {
-                        Event::of_save(storage.save(job, &checkpoint.to_bytes())?)
-                    }
-                    Err(error) => Event::NotSaved {
-                        cause: error.to_string(),
-                    },
+            let mut piece = Some(piece);
+            store(&mut |storage| {
+                let writer = saving.get_or_insert_with(|| {
+                    CheckpointWriter::new(storage.begin_checkpoint(), nodes)
+                });
+                let is_whole = piece.take().is_some_and(|piece| writer.add(piece));
+                let event = match saving.take_if(|_| is_whole).map(CheckpointWriter::finish) {
+                    None => return Ok(()),
+                    Some(Ok(checkpoint)) => Event::of_save(storage.save(job, checkpoint)?),
+                    Some(Err(SaveError::Io(error))) => Event::of_save(Err(error)),
+                    Some(Err(SaveError::Node(cause))) => Event::NotSaved { cause },
                 };
                 let _ = saved.send(event);
                 Ok(())
@@ -114,8 +117,4 @@ fn host(
     );
     storage.into_inner()?;
     Ok(part?)
-}
-
-fn lock(lifecycle: &Mutex<Lifecycle>) -> MutexGuard<'_, Lifecycle> {
-    lifecycle.lock().unwrap_or_else(PoisonError::into_inner)
 }

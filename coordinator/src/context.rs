@@ -8,16 +8,14 @@ use futures_util::FutureExt;
 use tokio::sync::Mutex;
 use warpwise_advisor::{Cluster, Worker, this_machine};
 use warpwise_kernel::{Catalog, Scenario, Simulation};
-use warpwise_proto::fingerprint;
+use warpwise_proto::inputs::InputCache;
+use warpwise_proto::{convert, fingerprint, v1};
 
 use crate::actor;
 use crate::cluster::{self, Member, Membership, Reservations, Team};
 use crate::failure::{Failure, invalid};
 use crate::history::History;
 use crate::store::Store;
-
-/// The coordinator holds every object of a pilot run and of a checkpoint in its own memory.
-const MAX_OBJECTS: u32 = 20_000_000;
 
 /// How long a coordinator that lives inside a command waits for a worker. Nobody will start a new
 /// worker for it, but a worker that restarts itself is back within this time.
@@ -28,6 +26,7 @@ pub(crate) const LOCAL_PATIENCE: Duration = Duration::from_secs(5);
 pub(crate) struct Context {
     pub(crate) catalog: Arc<Catalog>,
     pub(crate) fingerprints: Arc<BTreeMap<String, u64>>,
+    pub(crate) inputs: InputCache,
     pub(crate) membership: Membership,
     pub(crate) store: Store,
     pub(crate) history: History,
@@ -45,6 +44,7 @@ impl Context {
         Self {
             fingerprints: Arc::new(fingerprint::models(&catalog)),
             catalog,
+            inputs: InputCache::default(),
             membership: Membership::new(),
             store,
             reservations: Reservations::new(&this_machine()),
@@ -58,7 +58,18 @@ impl Context {
     /// Builds the scenario's model, which checks every parameter and file.
     pub(crate) async fn load(&self, scenario: Scenario) -> Result<Simulation, Failure> {
         let catalog = Arc::clone(&self.catalog);
-        actor::compute(move || load(&catalog, &scenario)).await
+        actor::compute(move || load(&catalog, scenario)).await
+    }
+
+    /// Builds the model of a request, whose files may be named by their hash.
+    pub(crate) async fn load_requested(
+        &self,
+        scenario: Option<v1::Scenario>,
+    ) -> Result<Simulation, Failure> {
+        let (scenario, inputs) = (convert::required(scenario)?, self.inputs.clone());
+        let refused = |status| Failure::Unreadable(Box::new(status));
+        self.load(actor::compute(move || inputs.resolve(scenario).map_err(refused)).await?)
+            .await
     }
 
     /// Has the links of `team` probed in the background, unless that is under way.
@@ -97,6 +108,11 @@ impl Context {
 fn worker(member: &Member) -> Worker {
     let hardware = member.hardware();
     Worker {
+        // Virtual machines that were given one name number their cores independently.
+        cpus: match hardware.machine == member.site.system {
+            true => member.site.cpus.clone(),
+            false => Vec::new(),
+        },
         machine: hardware.machine,
         threads: member.info.threads,
         cores: hardware.cores,
@@ -106,21 +122,12 @@ fn worker(member: &Member) -> Worker {
 }
 
 /// [`Context::load`] for a thread that may block.
-pub(crate) fn load(catalog: &Catalog, scenario: &Scenario) -> Result<Simulation, Failure> {
-    let simulation = catalog.load(scenario).map_err(|error| {
-        match catalog.names().any(|name| name == scenario.model) {
-            true => invalid(error),
-            false => invalid(format!(
-                "on the coordinator: {error}. For a model of your own, start the coordinator and its workers from your binary"
-            )),
-        }
-    })?;
-    let objects = simulation.objects();
-    if objects > MAX_OBJECTS {
-        return Err(invalid(format!(
-            "the model has {objects} objects, and a coordinator takes at most {MAX_OBJECTS}; make \
-             it smaller, or run it on one worker with no coordinator"
-        )));
-    }
-    Ok(simulation)
+pub(crate) fn load(catalog: &Catalog, scenario: Scenario) -> Result<Simulation, Failure> {
+    let is_known = catalog.names().any(|name| name == scenario.model);
+    catalog.load_shared(Arc::new(scenario)).map_err(|error| match is_known {
+        true => invalid(error),
+        false => invalid(format!(
+            "on the coordinator: {error}. For a model of your own, start the coordinator and its workers from your binary"
+        )),
+    })
 }

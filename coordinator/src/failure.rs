@@ -13,7 +13,7 @@ pub(crate) enum Failure {
     /// The request is wrong as written.
     #[error(transparent)]
     Invalid(#[from] InputError),
-    /// The client's stream of requests could not be read.
+    /// The client's request, or a file that it names, could not be read.
     #[error("{0}")]
     Unreadable(Box<dyn Error + Send + Sync>),
     #[error("{0}")]

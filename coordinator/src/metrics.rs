@@ -40,6 +40,7 @@ pub(crate) fn text() -> String {
         CHECKPOINTS.text(),
         COMMITTED.text(),
         ROLLED_BACK.text(),
+        warpwise_proto::inputs::RECEIVED_BYTES.text(),
         RECOMMENDATIONS.text(
             "recommendations_total",
             "Questions put to the Advisor service.",

@@ -16,6 +16,7 @@ pub mod lock;
 mod number;
 pub mod print;
 mod spelling;
+mod spool;
 mod table;
 mod text;
 
@@ -32,6 +33,7 @@ pub use disk::read_file;
 pub use number::{is_gap, is_number};
 pub use print::significant;
 pub use spelling::{fold, suggest};
+pub use spool::{Blob, Spool};
 pub use table::{Cells, Row, Rows, Sheet, Skipped, Table, date_time};
 
 /// A user's file, carried as content so that no daemon has to open a path.

@@ -1,11 +1,11 @@
 //! How to run a scenario: layout, scheme and the scheme's flow parameters.
 
-use std::{fmt, str::FromStr};
+use std::{fmt, str::FromStr, time::Duration};
 
 use serde::{Deserialize, Serialize};
 use warpwise_input::InputError;
 
-use crate::placement::Placement;
+use crate::{host::machine, layout::Layout};
 
 /// How nodes keep their events in order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -27,6 +27,11 @@ pub enum Scheme {
 impl Scheme {
     /// Every scheme. Checkpoints store a place in this list, so a new one goes at the end.
     pub const ALL: &[Self] = &[Self::Seq, Self::Buckets, Self::Tw, Self::Btb, Self::Btw];
+
+    /// Whether events may run before they are known to be safe, so that state must be saved.
+    pub(crate) fn is_optimistic(self) -> bool {
+        !matches!(self, Self::Seq | Self::Buckets)
+    }
 
     /// The name that users write.
     pub fn name(self) -> &'static str {
@@ -68,63 +73,6 @@ impl FromStr for Scheme {
 
     fn from_str(text: &str) -> Result<Self, InputError> {
         by_name("scheme", text, Self::ALL)
-    }
-}
-
-/// Workers, threads per worker, and the placement of objects on them.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[non_exhaustive]
-pub struct Layout {
-    /// Worker daemons.
-    pub workers: u32,
-    /// Nodes on each worker.
-    pub threads: u32,
-    /// Which node gets which object.
-    pub placement: Placement,
-}
-
-impl Layout {
-    /// The most nodes that a run may have.
-    pub const MAX_NODES: u32 = 1024;
-
-    /// `workers` times `threads` nodes, with block placement.
-    pub fn new(workers: u32, threads: u32) -> Self {
-        Self {
-            workers,
-            threads,
-            placement: Placement::Block,
-        }
-    }
-
-    /// Sets the placement.
-    #[must_use]
-    pub fn placed(mut self, placement: Placement) -> Self {
-        self.placement = placement;
-        self
-    }
-
-    /// Nodes on all workers together.
-    pub fn nodes(&self) -> u32 {
-        self.workers.saturating_mul(self.threads)
-    }
-
-    /// Checks that there are between 1 and [`Self::MAX_NODES`] nodes.
-    pub fn check(&self) -> Result<(), InputError> {
-        if (1..=Self::MAX_NODES).contains(&self.nodes()) {
-            return Ok(());
-        }
-        Err(InputError::new(format!(
-            "{} workers with {} threads each: `workers` times `threads` must be from 1 to {}",
-            self.workers,
-            self.threads,
-            Self::MAX_NODES
-        )))
-    }
-}
-
-impl Default for Layout {
-    fn default() -> Self {
-        Self::new(1, 1)
     }
 }
 
@@ -174,13 +122,21 @@ pub struct Configuration {
     pub layout: Layout,
     /// The flow parameters of `btw`.
     pub flow: Flow,
-    /// Bytes per worker for objects, events and history. `None` is [`Self::DEFAULT_MEMORY`].
+    /// Bytes per worker for objects, events and history. `None` is four fifths of the memory that the
+    /// worker's machine or cgroup allows.
     pub memory: Option<u64>,
+    /// How long a node sleeps after each event, as if its handler had computed for that long. A
+    /// machine with few cores can then show how a run behaves on many. Zero is an ordinary run.
+    pub dilation: Duration,
+    /// Whether each node's thread is kept on one core. Only Linux heeds this.
+    pub pin: bool,
 }
 
 impl Configuration {
-    /// The memory budget of a worker unless one is given: 4 GB.
+    /// The default memory budget of a worker whose machine does not tell its memory: 4 GB.
     pub const DEFAULT_MEMORY: u64 = 4_000_000_000;
+    /// The most [`dilation`](Self::dilation).
+    const MOST_DILATION: Duration = Duration::from_secs(1);
 
     /// `scheme` on `layout` with default flow and memory. For `seq` the layout becomes one node.
     pub fn new(scheme: Scheme, layout: Layout) -> Self {
@@ -193,6 +149,8 @@ impl Configuration {
             },
             flow: Flow::default(),
             memory: None,
+            dilation: Duration::ZERO,
+            pin: false,
         }
     }
 
@@ -207,10 +165,17 @@ impl Configuration {
     }
 
     pub(crate) fn memory_limit(&self) -> u64 {
-        self.memory.unwrap_or(Self::DEFAULT_MEMORY)
+        self.memory.unwrap_or_else(machine::default_budget)
     }
 
     pub(crate) fn check(&self) -> Result<(), InputError> {
+        if self.dilation > Self::MOST_DILATION {
+            return Err(InputError::new(format!(
+                "`dilate` is {:?}: give a time from 0 to {:?}",
+                self.dilation,
+                Self::MOST_DILATION
+            )));
+        }
         self.layout.check()?;
         self.flow.check()
     }

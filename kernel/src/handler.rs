@@ -8,7 +8,6 @@ use std::sync::Arc;
 use warpwise_input::InputError;
 
 use crate::{
-    checkpoint::Checkpoint,
     codec::MOST_COUNTED,
     erased::AnyModel,
     heartbeat::Heartbeat,
@@ -31,8 +30,6 @@ pub(crate) struct Rules {
     pub seed: u64,
     /// Tells this scenario from others.
     pub scenario: u64,
-    /// Where the run starts, if not at `init`.
-    pub resume: Option<Checkpoint>,
 }
 
 impl Rules {
@@ -65,7 +62,6 @@ impl Rules {
             })?,
             seed: scenario.seed,
             scenario: scenario.identity() ^ mix(end.to_bits()),
-            resume: None,
         })
     }
 

@@ -76,6 +76,7 @@ mod harness;
 mod heartbeat;
 pub mod host;
 mod key;
+mod layout;
 mod message;
 mod model;
 mod node;
@@ -104,12 +105,13 @@ pub use warpwise_input::{InputError, InputFile};
 
 pub use self::{
     audit::{Audit, Divergence},
-    configuration::{Configuration, Flow, Layout, Scheme},
+    configuration::{Configuration, Flow, Scheme},
     host::{
         catalog::{Catalog, Description},
         simulation::Simulation,
     },
     key::ObjectId,
+    layout::{Layout, Share},
     model::{
         Class, Context, Data, Drawing, Histogram, Kind, Model, Notice, Number, Parameter,
         ParameterKind, Params, Summary, Tally, TimeWeighted, Timer,

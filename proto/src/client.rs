@@ -7,6 +7,7 @@ use crate::transport::{ConnectError, MAX_MESSAGE_BYTES};
 use crate::v1::advisor_client::AdvisorClient;
 use crate::v1::cluster_client::ClusterClient;
 use crate::v1::cluster_server;
+use crate::v1::inputs_client::InputsClient;
 use crate::v1::membership_client::MembershipClient;
 use crate::v1::registry_client::RegistryClient;
 use crate::v1::runs_client::RunsClient;
@@ -53,6 +54,11 @@ where
     /// Runs and profiles.
     pub fn runs(&self) -> RunsClient<T> {
         RunsClient::new(self.channel.clone()).max_decoding_message_size(MAX_MESSAGE_BYTES)
+    }
+
+    /// Input files by their hash.
+    pub fn inputs(&self) -> InputsClient<T> {
+        InputsClient::new(self.channel.clone())
     }
 
     /// Sweeps and their trials.

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use warpwise_kernel::{
     Catalog, Configuration, EndReason, Flow, InputError, InputFile, Layout, Outcome, Placement,
-    PlacementTable, Scenario, Scheme, Statistics,
+    PlacementTable, Scenario, Scheme, Share, Statistics,
 };
 
 use crate::v1;
@@ -17,9 +17,8 @@ const MAX_LINK_DELAY: Duration = Duration::from_secs(10);
 const LONGEST_TIME_S: f64 = 1e9;
 
 /// A request's `scenario`, which it must have.
-pub fn required(scenario: Option<v1::Scenario>) -> Result<Scenario, InputError> {
-    let scenario = scenario.ok_or_else(|| InputError::new("the request has no `scenario`"))?;
-    Ok(scenario.into())
+pub fn required(scenario: Option<v1::Scenario>) -> Result<v1::Scenario, InputError> {
+    scenario.ok_or_else(|| InputError::new("the request has no `scenario`"))
 }
 
 /// Checks a time in seconds that a request may leave out. The error calls it `what`.
@@ -117,7 +116,11 @@ impl From<&Placement> for v1::Placement {
 
 impl From<InputFile> for v1::InputFile {
     fn from(InputFile { name, content, .. }: InputFile) -> Self {
-        Self { name, content }
+        Self {
+            name,
+            content,
+            sha256: Vec::new(),
+        }
     }
 }
 
@@ -154,9 +157,54 @@ impl From<v1::Scenario> for Scenario {
 
 /// The scenario with its files by name only.
 pub fn without_content(scenario: &Scenario) -> v1::Scenario {
-    let mut message = v1::Scenario::from(scenario.clone());
-    (message.files.values_mut()).for_each(|file| file.content = Vec::new());
-    message
+    let named =
+        |(key, file): (&String, &InputFile)| (key.clone(), InputFile::new(&file.name, []).into());
+    v1::Scenario {
+        model: scenario.model.clone(),
+        end: scenario.end,
+        seed: Some(scenario.seed),
+        settings: scenario.settings.clone(),
+        files: scenario.files.iter().map(named).collect(),
+    }
+}
+
+/// The `shares` that go with `layout`. Empty if its workers are all alike.
+pub fn shares(layout: &Layout) -> Vec<v1::Share> {
+    let message = |share: Share| v1::Share {
+        threads: share.threads,
+        speed: Some(share.relative_speed()),
+    };
+    let unequal = layout.shares().filter(|_| !layout.is_uniform());
+    unequal.map(message).collect()
+}
+
+/// `configuration` on workers with these `shares`, if there are any.
+pub fn with_shares(
+    mut configuration: Configuration,
+    shares: &[v1::Share],
+) -> Result<Configuration, InputError> {
+    let share = |share: &v1::Share| {
+        Ok(Share::new(share.threads).at_speed(speed(share.speed.unwrap_or(1.0))?))
+    };
+    if !shares.is_empty() && configuration.scheme != Scheme::Seq {
+        let shares: Vec<_> = shares
+            .iter()
+            .map(share)
+            .collect::<Result<_, InputError>>()?;
+        configuration.layout = Layout::of_shares(shares).placed(configuration.layout.placement);
+        configuration.layout.check()?;
+    }
+    Ok(configuration)
+}
+
+/// Checks a speed, which is a multiple of an ordinary core's.
+pub fn speed(speed: f64) -> Result<f64, InputError> {
+    match speed {
+        0.01..=100.0 => Ok(speed),
+        _ => Err(InputError::new(format!(
+            "the speed is {speed}: give a number from 0.01 to 100"
+        ))),
+    }
 }
 
 impl From<&Layout> for v1::Layout {
@@ -206,6 +254,8 @@ impl From<&Configuration> for v1::Configuration {
             layout: Some((&configuration.layout).into()),
             flow: Some(configuration.flow.into()),
             memory_bytes: configuration.memory,
+            dilation_s: configuration.dilation.as_secs_f64(),
+            pin: configuration.pin,
         }
     }
 }
@@ -218,6 +268,9 @@ impl v1::Configuration {
         let mut configuration = Configuration::new(scheme, layout);
         configuration.flow = self.flow.unwrap_or_default().into();
         configuration.memory = self.memory_bytes;
+        configuration.dilation =
+            duration("the dilation", Some(self.dilation_s))?.unwrap_or_default();
+        configuration.pin = self.pin;
         Ok(configuration)
     }
 }
@@ -261,6 +314,7 @@ impl v1::Outcome {
             stats: Some((&outcome.statistics).into()),
             summary_json: serde_json::Value::Object(outcome.summary).to_string(),
             recoveries: 0,
+            shares: shares(&configuration.layout),
         }
     }
 }
@@ -283,6 +337,7 @@ mod tests {
             let mut sent = Configuration::new(scheme, Layout::new(3, 2).placed(placement));
             sent.flow = Flow::new(0, 5, 7);
             sent.memory = Some(1 << 40);
+            (sent.dilation, sent.pin) = (Duration::from_millis(2), true);
             let message = v1::Configuration::from(&sent);
             let table = placement_table(&sent.layout.placement);
             assert_eq!(message.resolve(&table, Placement::Block).unwrap(), sent);

@@ -13,6 +13,7 @@ pub mod convert;
 mod credentials;
 pub mod fingerprint;
 mod heartbeat;
+pub mod inputs;
 mod liveness;
 pub mod metrics;
 mod names;
@@ -37,3 +38,7 @@ pub const DESCRIPTORS: &[u8] = include_bytes!("../descriptors.bin");
 
 /// This version of Warpwise. A coordinator admits only workers of its own version.
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+/// The revision of what the coordinator and its workers say to each other. It admits only workers of
+/// its own.
+pub const WORKER_PROTOCOL: u32 = 2;

@@ -32,7 +32,7 @@ pub const MAX_REQUEST_BYTES: usize = 64 << 20;
 pub const MAX_MESSAGE_BYTES: usize = MAX_REQUEST_BYTES + (1 << 20);
 
 /// The largest checkpoint that a coordinator resumes from.
-pub const MAX_CHECKPOINT_BYTES: u64 = 16 << 30;
+pub const MAX_CHECKPOINT_BYTES: u64 = 1 << 40;
 
 /// Streams cut their payload into pieces of this size, well below gRPC's usual 4 MiB limit.
 pub const PIECE_BYTES: usize = 1 << 20;

@@ -5,12 +5,13 @@
 //! reads and writes the same checkpoints.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 use prost::Message;
 use warpwise_kernel::{InputFile, Placement, PlacementTable, Scenario, Scheme};
 
-use crate::{Options, SchemeChoice};
+use crate::{Options, SchemeChoice, Shares};
 
 /// A scheme or a named placement is encoded as its place in the kernel's list, counted from 1.
 const TABLE_PLACEMENT: usize = 5;
@@ -19,7 +20,7 @@ const TABLE_PLACEMENT: usize = 5;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Job {
     /// What to simulate.
-    pub scenario: Scenario,
+    pub scenario: Arc<Scenario>,
     /// How to simulate it.
     pub options: Options,
     /// Whether the records are wanted. The digest covers them either way.
@@ -48,7 +49,15 @@ struct RunRequest {
     patience_s: Option<f64>,
     #[prost(bool, tag = "10")]
     elastic: bool,
+    #[prost(message, repeated, tag = "11")]
+    shares: Vec<ShareMessage>,
+    #[prost(bool, tag = "12")]
+    all_threads: bool,
 }
+
+/// Its threads.
+#[derive(Message)]
+struct ShareMessage(#[prost(uint32, tag = "1")] u32);
 
 #[derive(Message)]
 struct ScenarioMessage {
@@ -82,6 +91,10 @@ struct ConfigurationMessage {
     flow: Triple,
     #[prost(uint64, optional, tag = "4")]
     memory_bytes: Option<u64>,
+    #[prost(double, tag = "5")]
+    dilation_s: f64,
+    #[prost(bool, tag = "6")]
+    pin: bool,
 }
 
 #[derive(Message)]
@@ -97,25 +110,33 @@ fn number<T: PartialEq>(all: &[T], one: &T) -> u32 {
 }
 
 impl Job {
-    /// The job as a `warpwise.v1.RunRequest`.
-    pub fn encode(&self) -> Vec<u8> {
-        let (scenario, options) = (self.scenario.clone(), &self.options);
+    /// The job as a `warpwise.v1.RunRequest`, with those of its files that it is to `include`.
+    pub fn encode(&self, include: fn(&InputFile) -> bool) -> Vec<u8> {
+        let (scenario, options) = (&self.scenario, &self.options);
         let seconds = |time: Option<Duration>| time.map(|time| time.as_secs_f64());
-        let file = |(key, file): (_, InputFile)| (key, FileMessage(file.name, file.content));
+        let files = scenario.files.iter().filter(|(_, file)| include(file));
+        let file = |(key, file): (&String, &InputFile)| {
+            (
+                key.clone(),
+                FileMessage(file.name.clone(), file.content.clone()),
+            )
+        };
         let placement = (options.placement.as_ref()).map(|one| number(Placement::NAMED, one));
         let request = RunRequest {
             scenario: ScenarioMessage {
-                model: scenario.model,
+                model: scenario.model.clone(),
                 end: scenario.end,
                 seed: scenario.seed,
-                settings: scenario.settings,
-                files: scenario.files.into_iter().map(file).collect(),
+                settings: scenario.settings.clone(),
+                files: files.map(file).collect(),
             },
             configuration: ConfigurationMessage {
                 scheme: (options.fixed_scheme()).map_or(0, |one| number(Scheme::ALL, &one)),
                 layout: Triple(options.workers, options.threads, placement),
                 flow: Triple(options.nrisk, options.nopt, options.ngvt),
                 memory_bytes: options.memory,
+                dilation_s: options.dilate.as_secs_f64(),
+                pin: options.pin,
             },
             link_delay_s: options.link_delay.as_secs_f64(),
             records: self.records,
@@ -128,6 +149,11 @@ impl Job {
             handler_timeout_s: seconds(options.handler_timeout),
             patience_s: seconds(options.patience),
             elastic: options.elastic,
+            shares: match &options.shares {
+                Shares::Given(threads) => threads.iter().copied().map(ShareMessage).collect(),
+                _ => Vec::new(),
+            },
+            all_threads: options.shares == Shares::Offered,
         };
         request.encode_to_vec()
     }
@@ -151,6 +177,11 @@ impl Job {
             },
             workers,
             threads,
+            shares: match Vec::from_iter(request.shares.iter().map(|share| share.0)) {
+                _ if request.all_threads => Shares::Offered,
+                threads if threads.is_empty() => Shares::Equal,
+                threads => Shares::Given(threads),
+            },
             placement: match placement.unwrap_or(0) as usize {
                 0 => None,
                 TABLE_PLACEMENT => Some(Placement::Table(
@@ -163,13 +194,15 @@ impl Job {
             ngvt,
             memory: configuration.memory_bytes,
             link_delay: time(request.link_delay_s),
+            dilate: time(configuration.dilation_s),
+            pin: configuration.pin,
             checkpoint_every: request.checkpoint_every_s.map(time),
             patience: request.patience_s.map(time),
             handler_timeout: request.handler_timeout_s.map(time),
             elastic: request.elastic,
         };
         Some(Self {
-            scenario,
+            scenario: Arc::new(scenario),
             options,
             records: request.records,
         })

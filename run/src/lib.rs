@@ -14,4 +14,4 @@ pub use job::Job;
 pub use lifecycle::{
     GiveUp, Lifecycle, Patience, Recovery, RecoverySettings, ResumePoint, Survivors,
 };
-pub use options::{Options, SchemeChoice};
+pub use options::{Options, SchemeChoice, Shares};

@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
-use warpwise_kernel::{Configuration, InputError, Layout, Placement, Scheme, Simulation};
+use warpwise_kernel::{
+    Configuration, InputError, Layout, Placement, Scheme, Share, Simulation, host::machine,
+};
 
 use crate::RecoverySettings;
 
@@ -25,7 +27,21 @@ impl From<Scheme> for SchemeChoice {
     }
 }
 
-/// How to carry out a run. Each field but `elastic` matches the flag of `warpwise run` that has
+/// How many threads each worker of a run has.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Shares {
+    /// The same number, which is [`Options::threads`].
+    #[default]
+    Equal,
+    /// As many as it offers, like `--threads all`. On a coordinator, every worker takes part unless
+    /// [`Options::workers`] is set.
+    Offered,
+    /// These numbers, like `--threads 2,6`. There are as many workers as numbers.
+    Given(Vec<u32>),
+}
+
+/// How to carry out a run. Each field but `elastic` and `shares` matches the flag of `warpwise run` that has
 /// its name, and `None` stands for that flag's default.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -36,6 +52,8 @@ pub struct Options {
     pub workers: Option<u32>,
     /// Threads on each worker.
     pub threads: Option<u32>,
+    /// Whether the workers have unequal threads, in place of `threads`.
+    pub shares: Shares,
     /// Which thread gets which object.
     pub placement: Option<Placement>,
     /// See [`Flow::nrisk`](warpwise_kernel::Flow::nrisk).
@@ -48,6 +66,10 @@ pub struct Options {
     pub memory: Option<u64>,
     /// An emulated one-way delay between workers.
     pub link_delay: Duration,
+    /// See [`Configuration::dilation`].
+    pub dilate: Duration,
+    /// See [`Configuration::pin`].
+    pub pin: bool,
     /// The time between checkpoints. Zero means none.
     pub checkpoint_every: Option<Duration>,
     /// How long to wait for a lost coordinator, or for a worker when none is left.
@@ -59,7 +81,7 @@ pub struct Options {
 }
 
 impl Options {
-    /// Sets the scheme, the layout, the flow parameters and the memory budget.
+    /// Sets all that `configuration` holds, but for the speeds of its workers, which have their own.
     pub fn configure(&mut self, configuration: &Configuration) {
         let (layout, flow) = (&configuration.layout, configuration.flow);
         self.scheme = configuration.scheme.into();
@@ -67,6 +89,12 @@ impl Options {
         self.placement = Some(layout.placement.clone());
         (self.nrisk, self.nopt, self.ngvt) = (Some(flow.nrisk), Some(flow.nopt), Some(flow.ngvt));
         self.memory = configuration.memory;
+        (self.dilate, self.pin) = (configuration.dilation, configuration.pin);
+        let threads = Vec::from_iter(layout.shares().map(|share| share.threads));
+        self.shares = match threads.iter().all(|count| *count == layout.threads) {
+            true => Shares::Equal,
+            false => Shares::Given(threads),
+        };
     }
 }
 
@@ -77,14 +105,30 @@ impl Options {
         match self.scheme {
             SchemeChoice::Auto => None,
             SchemeChoice::Fixed(scheme) => Some(scheme),
+            SchemeChoice::Default if self.shares != Shares::Equal => Some(Scheme::Tw),
             SchemeChoice::Default if self.workers.max(self.threads) > Some(1) => Some(Scheme::Tw),
             SchemeChoice::Default => Some(Scheme::Seq),
         }
     }
 
-    /// The layout for `simulation`, with the defaults filled in.
+    /// The layout for `simulation`, with the defaults filled in. Workers are taken to offer this
+    /// machine's cores between them.
     pub fn layout(&self, simulation: &Simulation) -> Result<Layout, InputError> {
-        let layout = Layout::new(self.workers.unwrap_or(1), self.threads.unwrap_or(1));
+        let workers = self.workers.unwrap_or(1);
+        let layout = match &self.shares {
+            Shares::Equal => Layout::new(workers, self.threads.unwrap_or(1)),
+            Shares::Offered => Layout::new(workers, (machine::cores() / workers.max(1)).max(1)),
+            Shares::Given(threads) => Layout::of_shares(threads.iter().copied().map(Share::new)),
+        };
+        if self
+            .workers
+            .is_some_and(|workers| workers != layout.workers)
+        {
+            return Err(InputError::new(format!(
+                "`workers` is {workers}, but `threads` lists {}; leave `workers` out",
+                layout.workers
+            )));
+        }
         layout.check()?;
         let placement = self.placement.clone();
         Ok(layout.placed(placement.unwrap_or_else(|| simulation.default_placement())))
@@ -96,7 +140,7 @@ impl Options {
         simulation: &Simulation,
     ) -> Result<Option<Configuration>, InputError> {
         let Some(scheme) = self.fixed_scheme() else {
-            return Ok(None);
+            return self.require_equal_shares("scheme `auto`").map(|()| None);
         };
         let mut configuration = Configuration::new(scheme, self.layout(simulation)?);
         let flow = &mut configuration.flow;
@@ -104,8 +148,19 @@ impl Options {
         flow.nopt = self.nopt.unwrap_or(flow.nopt);
         flow.ngvt = self.ngvt.unwrap_or(flow.ngvt);
         configuration.memory = self.memory;
+        (configuration.dilation, configuration.pin) = (self.dilate, self.pin);
         simulation.check(&configuration)?;
         Ok(Some(configuration))
+    }
+
+    /// Refuses unequal threads for `what`, which cannot have them.
+    pub fn require_equal_shares(&self, what: &str) -> Result<(), InputError> {
+        match self.shares {
+            Shares::Equal => Ok(()),
+            _ => Err(InputError::new(format!(
+                "{what} gives every worker the same number of `threads`; give one number, or none"
+            ))),
+        }
     }
 
     /// How often the run saves, and how long it waits.

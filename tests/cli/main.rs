@@ -29,6 +29,7 @@ mod restarts;
 mod resume;
 mod schemes;
 mod security;
+mod size;
 #[cfg(target_os = "linux")]
 mod soak;
 mod stored;

@@ -40,6 +40,27 @@ impl Daemon {
 }
 
 #[test]
+fn a_second_run_sends_none_of_a_large_input_again() {
+    let lab = Lab::new();
+    let coordinator = start(&lab, "c.log", COORDINATOR);
+    let flag = format!("--coordinator {}", coordinator.grpc);
+    let workers = ["a.log", "b.log"].map(|log| start(&lab, log, &format!("worker {flag}")));
+    let links = format!("from,to\na,b\nb,c\n# {}\n", "-".repeat(2 << 20));
+    lab.write("links.csv", &links);
+    for flags in ["--workers 2", "--workers 2 --seed 2", "--replications 4"] {
+        lab.json(&format!(
+            "run epidemic --set contacts_file=links.csv --set infected=1 {flag} {flags}"
+        ));
+        for daemon in workers.iter().chain([&coordinator]) {
+            assert_eq!(
+                daemon.scrape()["input_received_bytes_total"],
+                links.len() as u64
+            );
+        }
+    }
+}
+
+#[test]
 fn metrics_agree_with_what_the_runs_report() {
     let lab = Lab::new();
     let coordinator = start(&lab, "c.log", COORDINATOR);

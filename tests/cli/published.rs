@@ -98,7 +98,7 @@ fn compressed_timed_contacts_have_one_digest_on_threads_and_workers() {
 }
 
 #[test]
-fn two_million_links_are_read_and_only_a_coordinator_limits_their_size() {
+fn two_million_links_are_read_and_only_a_plan_limits_their_size() {
     let (lab, mut links) = (Lab::new(), String::from("from,to\n"));
     for n in 0..2_000_000 {
         writeln!(
@@ -113,11 +113,11 @@ fn two_million_links_are_read_and_only_a_coordinator_limits_their_size() {
     lab.write("links.csv", links);
     let line = "run epidemic --set contacts_file=links.csv --end 1";
     assert_eq!(people(&lab.json(line)), 3000);
-    lab.fails(
-        &format!("{line} --workers 2"),
-        2,
-        &["links.csv", "64 MiB", "gzip"],
+    lab.write(
+        "plan.toml",
+        "[[case]]\nmodel = 'epidemic'\nset = { contacts_file = 'links.csv' }",
     );
+    lab.fails("sweep run plan.toml", 2, &["links.csv", "64 MiB", "gzip"]);
 }
 
 #[test]

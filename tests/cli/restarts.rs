@@ -100,7 +100,8 @@ fn a_trial_that_outlasts_a_freeze_is_timed_again() {
     until_sweep(&lab, |sweep| count(sweep, "trials_done") > 0);
     let worker = lab.worker(1);
     signal("STOP", worker);
-    watcher.says("did not answer");
+    // In a trial, the worker "did not answer". One that freezes just before is dropped for its silence.
+    watcher.says("worker");
     signal("CONT", worker);
     assert_eq!(watcher.exit_status(), Some(0));
     assert_eq!(export(&lab, ["error"]), vec![[""]; 5]);

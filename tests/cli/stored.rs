@@ -146,3 +146,21 @@ fn a_network_of_version_2_still_reads_categories_and_gaps() {
         json!(["edible", "poisonous", "poisonous"])
     );
 }
+
+/// `tests/stored/3` has a checkpoint file of version 2 with a state of version 3, from two unequal workers.
+#[test]
+fn a_checkpoint_in_shards_goes_on_with_the_threads_that_its_workers_had() {
+    let lab = Lab::new();
+    copy(&lab, "../3/phold.checkpoint", "saved/000001.checkpoint");
+    let resumed = lab.json("resume saved");
+    assert_eq!(resumed["digest"], "3ab8d461eccf9751");
+    assert_eq!(resumed["shares"][1]["threads"], 2);
+}
+
+#[test]
+fn a_checkpoint_of_the_first_release_goes_on_across_workers() {
+    let lab = Lab::new();
+    copy(&lab, "radar.checkpoint", "saved/000001.checkpoint");
+    let resumed = lab.json("resume saved --threads 1,2");
+    assert_eq!(resumed["digest"], "1a784b4f2fe94ec7");
+}

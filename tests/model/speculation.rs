@@ -115,12 +115,12 @@ fn a_checkpoint_taken_on_threads_resumes_under_another_scheme() {
         .node_group(&Configuration::new(Scheme::Tw, Layout::new(1, 2)), 0, false)
         .unwrap();
     share.handle().checkpoint();
-    let mut pieces = Vec::new();
-    let part = share.run_saving(host::NoPeers, &mut drop, &mut |piece| pieces.push(piece));
+    let mut writer = host::CheckpointWriter::spooling(2);
+    let part = share.run_saving(host::NoPeers, &mut drop, &mut |piece| _ = writer.add(piece));
     let unbroken = simulation.outcome([part.unwrap()]).unwrap();
 
     let resumed = simulation
-        .resumed(&host::Checkpoint::assemble(pieces).unwrap())
+        .resumed(&writer.into_checkpoint().unwrap())
         .unwrap();
     let outcome = resumed.run(&Configuration::sequential()).unwrap();
     assert_eq!(

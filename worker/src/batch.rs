@@ -13,10 +13,10 @@ use warpwise_proto::v1::{Batch, Frame};
 
 /// An upper bound on what a frame takes on the wire beside its bytes.
 const FRAME_OVERHEAD: usize = 32;
-/// The most that one node may send another at once.
+/// The most that one worker may send another at once.
 const MOST_FRAME_BYTES: usize = 1 << 30;
-/// A node that no run has.
-pub(crate) const NO_NODE: u32 = u32::MAX;
+/// A worker that no run has.
+pub(crate) const NO_SENDER: u32 = u32::MAX;
 
 /// What a link can be asked to send.
 pub(crate) enum Outgoing {
@@ -47,7 +47,7 @@ impl Batches {
         let end = frame.bytes.len().min(sent + PIECE_BYTES);
         let piece = Frame {
             run: frame.run,
-            node: frame.node,
+            sender: frame.sender,
             bytes: frame.bytes[sent..end].to_vec(),
             continued: end < frame.bytes.len(),
         };
@@ -121,7 +121,7 @@ impl Reassembly {
 
     /// Takes the link's next piece, and returns the frame that it completes.
     ///
-    /// A frame that is too large, or whose pieces disagree, comes out empty and for [`NO_NODE`].
+    /// A frame that is too large, or whose pieces disagree, comes out empty and from [`NO_SENDER`].
     /// That fails its run, which would otherwise wait for it, and spares the link's other runs.
     pub(crate) fn push(&mut self, piece: Frame) -> Option<Frame> {
         if self.skipping {
@@ -133,7 +133,7 @@ impl Reassembly {
             None => piece,
             Some(mut head) => {
                 let size = head.bytes.len() + piece.bytes.len();
-                if size > self.limit || (head.run, head.node) != (piece.run, piece.node) {
+                if size > self.limit || (head.run, head.sender) != (piece.run, piece.sender) {
                     return self.refuse(head.run, &piece);
                 }
                 if size > head.bytes.capacity() {
@@ -158,7 +158,7 @@ impl Reassembly {
         self.skipping = last.continued;
         Some(Frame {
             run,
-            node: NO_NODE,
+            sender: NO_SENDER,
             ..Frame::default()
         })
     }
@@ -173,9 +173,9 @@ mod tests {
     use super::*;
 
     fn frames(sizes: &[usize]) -> Vec<Frame> {
-        let frame = |(node, &size)| Frame {
+        let frame = |(sender, &size)| Frame {
             run: u64::MAX,
-            node,
+            sender,
             bytes: (0..size).map(|i| (i % 251) as u8).collect(),
             continued: false,
         };
@@ -216,7 +216,7 @@ mod tests {
     fn piece(run: u64, size: usize, continued: bool) -> Frame {
         Frame {
             run,
-            node: 0,
+            sender: 0,
             bytes: vec![7; size],
             continued,
         }
@@ -237,7 +237,7 @@ mod tests {
                 .into_iter()
                 .flatten(),
         );
-        assert_eq!((out[0].run, out[0].node), (1, NO_NODE));
+        assert_eq!((out[0].run, out[0].sender), (1, NO_SENDER));
         assert_eq!(out[1..], [piece(2, 1000, false)]);
     }
 
@@ -246,6 +246,6 @@ mod tests {
         let mut reassembly = Reassembly::default();
         assert_eq!(reassembly.push(piece(1, 5, true)), None);
         let out = reassembly.push(piece(2, 5, false)).unwrap();
-        assert_eq!((out.run, out.node, out.bytes.len()), (1, NO_NODE, 0));
+        assert_eq!((out.run, out.sender, out.bytes.len()), (1, NO_SENDER, 0));
     }
 }

@@ -6,13 +6,18 @@ use std::sync::Arc;
 
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
-use warpwise_advisor::Hardware;
-use warpwise_kernel::{Catalog, host};
+use warpwise_advisor::{Hardware, core_benchmark};
+use warpwise_kernel::Catalog;
+use warpwise_kernel::host::{self, machine};
+use warpwise_proto::inputs::InputCache;
 use warpwise_proto::transport::{self, DAEMON_SILENCE, MAX_MESSAGE_BYTES, Serving};
 use warpwise_proto::v1::host_server::HostServer;
+use warpwise_proto::v1::inputs_server::InputsServer;
 use warpwise_proto::v1::link_server::LinkServer;
-use warpwise_proto::v1::{JoinRequest, WorkerInfo};
-use warpwise_proto::{ConnectError, ListenError, Role, Security, VERSION, fingerprint};
+use warpwise_proto::v1::{JoinRequest, Site, WorkerInfo};
+use warpwise_proto::{
+    ConnectError, ListenError, Role, Security, VERSION, WORKER_PROTOCOL, convert, fingerprint,
+};
 
 use crate::active::ActiveShares;
 use crate::link::Links;
@@ -29,8 +34,13 @@ pub struct Options {
     pub listen: String,
     /// Where the coordinator and other workers reach this one. By default where it listens.
     pub advertise: Option<String>,
-    /// The most threads that a recommendation gives this worker. By default its cores.
+    /// The threads that it offers. By default its cores.
     pub threads: Option<u32>,
+    /// The memory budget that it offers, in bytes. By default most of what its machine or cgroup allows.
+    pub memory: Option<u64>,
+    /// Its cores' speed as a multiple of an ordinary core's. By default the coordinator compares its
+    /// processor with those of a run's other workers.
+    pub speed: Option<f64>,
     /// Its name in status and messages. By default the coordinator picks `worker-N`.
     pub name: Option<String>,
     /// The name of the worker that this one replaces, if it does. It gets that name if it asks for
@@ -50,12 +60,20 @@ impl Options {
             listen: "127.0.0.1:0".to_owned(),
             advertise: None,
             threads: None,
+            memory: None,
+            speed: None,
             name: None,
             replaces: None,
             machine: None,
             security: Security::default(),
         }
     }
+}
+
+/// How many threads a worker's runtime should have, to carry the frames of all this machine's cores.
+/// Each link is read and written, and its TLS done, on whichever of them is free.
+pub fn io_threads() -> usize {
+    (machine::cores() as usize / 8).clamp(1, 16)
 }
 
 /// Why a worker could not start.
@@ -113,7 +131,19 @@ impl Worker {
         let security = options.security;
         let (incoming, address) = security.listen(Role::Worker, &options.listen).await?;
         let hardware = Hardware::measure();
+        let speed = options.speed.map(convert::speed).transpose();
+        let site = Site {
+            system: hardware.machine.clone(),
+            cpus: hardware.cpus,
+            memory_pool: match options.memory {
+                Some(_) => registration::random(),
+                None => machine::memory().map_or(0, |memory| memory.pool),
+            },
+            benchmark: core_benchmark(),
+        };
         let info = WorkerInfo {
+            memory_bytes: options.memory.unwrap_or_else(machine::default_budget),
+            speed: speed.map_err(|error| Error::Options(format!("--speed: {error}")))?,
             name: options.name.unwrap_or_default(),
             address: advertised(options.advertise, address)?,
             threads: options.threads.unwrap_or(hardware.cores),
@@ -133,6 +163,7 @@ impl Worker {
         let service = Arc::new(Service {
             fingerprints: Arc::new(fingerprint::models(&catalog)),
             catalog: Arc::new(catalog),
+            inputs: InputCache::default(),
             links: Links::new(security.clone(), stopping.clone()),
             instance: registration::random(),
             shares: ActiveShares::default(),
@@ -145,6 +176,10 @@ impl Worker {
             .server()
             .add_service(health_service)
             .add_service(security.only(&[Role::Coordinator], host))
+            .add_service(security.only(
+                &[Role::Coordinator],
+                InputsServer::new(service.inputs.clone()),
+            ))
             .add_service(security.only(&[Role::Worker], LinkServer::from_arc(service.clone())));
         let serving = Serving::grpc(server, incoming, DAEMON_SILENCE, stopping);
 
@@ -157,6 +192,8 @@ impl Worker {
                 instance: service.instance,
                 former_name: options.replaces.unwrap_or_default(),
                 models: (*service.fingerprints).clone(),
+                protocol: WORKER_PROTOCOL,
+                site: Some(site),
             },
         };
         let call = registration.register().await?;

@@ -3,7 +3,7 @@
 use prost::Message;
 use warpwise_proto::v1::{Batch, Frame};
 
-use crate::batch::{NO_NODE, Reassembly};
+use crate::batch::{NO_SENDER, Reassembly};
 
 /// Small, so that short inputs reach it.
 const LIMIT: usize = 100;
@@ -14,7 +14,7 @@ pub fn seeds() -> Vec<Vec<u8>> {
         let batch = |index| Batch {
             frames: vec![Frame {
                 run: 7,
-                node: 1,
+                sender: 1,
                 bytes: vec![index as u8; 30],
                 continued: index < pieces,
             }],
@@ -39,7 +39,7 @@ pub fn check(mut bytes: &[u8]) -> usize {
             };
             assert!(!frame.continued && frame.bytes.capacity() <= LIMIT);
             assert!(frame.bytes.len() <= std::mem::take(&mut unaccounted));
-            refused += usize::from(frame.node == NO_NODE);
+            refused += usize::from(frame.sender == NO_SENDER);
         }
     }
     refused

@@ -1,7 +1,7 @@
 //! The Warpwise worker: hosts nodes and joins them to other workers' nodes over gRPC.
 //!
-//! Nodes are plain OS threads. tokio only moves bytes, so a current-thread runtime is enough,
-//! provided that nothing else blocks it.
+//! Nodes are plain OS threads. tokio only moves bytes. A current-thread runtime is enough for a few
+//! nodes, provided that nothing else blocks it, and [`io_threads`] says how many threads more need.
 //!
 //! ```no_run
 //! # async fn serve(catalog: warpwise_kernel::Catalog) -> Result<(), warpwise_worker::Error> {
@@ -15,6 +15,7 @@
 //! ```
 
 mod active;
+mod assignment;
 mod batch;
 mod daemon;
 mod delay;
@@ -26,5 +27,5 @@ mod registration;
 mod service;
 mod share;
 
-pub use daemon::{Error, Options, Worker};
+pub use daemon::{Error, Options, Worker, io_threads};
 pub use metrics::metrics;

@@ -2,7 +2,7 @@
 //! that they publish anyway, and bytes a frame at a time.
 
 use warpwise_kernel::host::Handle;
-use warpwise_proto::metrics::Metric;
+use warpwise_proto::{inputs, metrics::Metric};
 
 static ACTIVE_SHARES: Metric = Metric::new("worker_active_shares", "Shares of runs hosted now.");
 static SHARES: Metric = Metric::new("worker_shares_total", "Shares of runs taken on.");
@@ -24,7 +24,10 @@ pub(crate) static RECEIVED_BYTES: Metric = Metric::new(
 pub fn metrics() -> String {
     let events = [&ACTIVE_SHARES, &PROCESSED, &ROLLED_BACK];
     let all = [events, [&RECEIVED_BYTES, &SENT_BYTES, &SHARES]].concat();
-    all.into_iter().map(Metric::text).collect()
+    all.into_iter()
+        .chain([&inputs::RECEIVED_BYTES])
+        .map(Metric::text)
+        .collect()
 }
 
 /// Counts a share for as long as it lives, and its events.

@@ -7,27 +7,31 @@ use std::collections::BTreeMap;
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
-use std::{io, thread};
+use std::{future, io, mem, thread};
 
 use tokio::sync::{mpsc, oneshot};
 use tokio::task::{self, JoinSet};
 use tokio::time::{self, Instant, MissedTickBehavior};
 use tokio_util::sync::CancellationToken;
 use tonic::{Code, Status, Streaming};
-use warpwise_kernel::host::{self, Checkpoint, Frame, Handle, NodeGroup, Part, Peers, RecordBatch};
-use warpwise_kernel::{Catalog, Placement, RunError, Scenario};
+use warpwise_kernel::host::{self, Handle, NodeGroup, Part, Peers, RecordBatch};
+use warpwise_kernel::{Catalog, RunError};
+use warpwise_proto::convert;
+use warpwise_proto::inputs::InputCache;
 use warpwise_proto::status::{self, failed, invalid, lost};
-use warpwise_proto::transport::pieces;
+use warpwise_proto::transport::{PIECE_BYTES, pieces};
 use warpwise_proto::v1::share_command::Command;
 use warpwise_proto::v1::share_event::Event;
-use warpwise_proto::v1::{self, Assignment, Peer, Piece, ShareCommand, ShareEvent};
-use warpwise_proto::{convert, fingerprint};
+use warpwise_proto::v1::{self, Peer, Piece, ShareCommand, ShareEvent};
 
 use crate::active::{ActiveShare, ActiveShares};
+use crate::assignment;
 use crate::delay::DelayLine;
 use crate::link::{Link, Links};
 use crate::metrics::ShareMetrics;
 
+/// How many pieces of a checkpoint may wait to be restored.
+const PIECES_AHEAD: usize = 2;
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 
 type Events = mpsc::Sender<Result<ShareEvent, Status>>;
@@ -37,6 +41,7 @@ type Events = mpsc::Sender<Result<ShareEvent, Status>>;
 pub(crate) struct Service {
     pub(crate) catalog: Arc<Catalog>,
     pub(crate) fingerprints: Arc<BTreeMap<String, u64>>,
+    pub(crate) inputs: InputCache,
     pub(crate) links: Arc<Links>,
     /// Tells this worker from any other that had or will have its address.
     pub(crate) instance: u64,
@@ -56,30 +61,32 @@ pub(crate) async fn host(
     let Command::Assign(assignment) = next(commands).await? else {
         return Err(invalid("a share begins with its assignment"));
     };
-    let checkpoint = match assignment.resumes {
-        true => Some(receive_checkpoint(commands).await?),
-        false => None,
-    };
-    check_build(worker, &assignment)?;
+    assignment::check_build(worker, &assignment)?;
     let (run, peers) = (assignment.run, assignment.peers.clone());
+    let (index, resumes) = (assignment.index, assignment.resumes);
     let delay_s = assignment.request.as_ref().map_or(0.0, |r| r.link_delay_s);
     let delay = convert::link_delay(delay_s).map_err(invalid)?;
-    let me = peers.get(assignment.index as usize);
+    let me = peers.get(index as usize);
     let me = me.ok_or_else(|| invalid("the assignment omits this worker"))?;
-    let (links, catalog, building) = (&worker.links, worker.catalog.clone(), active.clone());
+    let (links, service, building) = (&worker.links, worker.clone(), active.clone());
     let share = task::spawn_blocking(move || {
         let _active = building;
-        build(&catalog, assignment, checkpoint)
+        assignment::build(&service, assignment)
     })
     .await;
-    let (share, inherited) = share.map_err(|error| status::new(Code::Aborted, error))??;
+    let mut share = share.map_err(|error| status::new(Code::Aborted, error))??;
+    let (restore, mut pieces) = mpsc::channel(PIECES_AHEAD);
+    if resumes.is_some() {
+        share = share.restoring(std::iter::from_fn(move || pieces.blocking_recv().map(Ok)));
+    }
+    let inherited = resumes.filter(|_| index == 0).unwrap_or(0);
     let mut metrics = ShareMetrics::new(share.handle(), inherited);
 
     let guard = CancelOnDrop(share.handle());
     let (fault, mut faults) = mpsc::channel(1);
     let handle = share.handle();
-    let _route = links.route(run, move |v1::Frame { node, bytes, .. }| {
-        if let Err(error) = handle.deliver(Frame { node, bytes }) {
+    let _route = links.route(run, move |frame| {
+        if let Err(error) = handle.deliver(frame.sender, &frame.bytes) {
             let _ = fault.try_send(error);
         }
     });
@@ -105,12 +112,17 @@ pub(crate) async fn host(
         }
     }
 
-    let run_links = RunLinks { run, by_worker };
+    let run_links = RunLinks {
+        run,
+        index,
+        by_worker,
+    };
     let mut finished = launch(share, run_links, delay, events.clone(), active.clone())?;
     let mut announcement = pin!(async {
         worker.draining.cancelled().await;
         let _ = events.send(message(Event::Draining(v1::Draining {}))).await;
     });
+    let mut obeying = pin!(obey(commands, &guard.0, restore));
     let mut announced = false;
     let mut ticks = time::interval_at(Instant::now() + PROGRESS_INTERVAL, PROGRESS_INTERVAL);
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
@@ -123,10 +135,7 @@ pub(crate) async fn host(
             }
             Some(Ok(loss)) = breaks.join_next() => return Err(loss),
             Some(error) = faults.recv() => return Err(failed(error)),
-            Ok(command) = next(commands) => match command {
-                Command::Save(_) => guard.0.checkpoint(),
-                _ => guard.0.cancel(),
-            },
+            error = &mut obeying => return Err(failed(error)),
             () = &mut announcement, if !announced => announced = true,
             _ = ticks.tick() => {
                 metrics.read();
@@ -162,72 +171,33 @@ async fn next(commands: &mut Streaming<ShareCommand>) -> Result<Command, Status>
     command.ok_or_else(|| Status::cancelled("the run was called off"))
 }
 
-async fn receive_checkpoint(commands: &mut Streaming<ShareCommand>) -> Result<Vec<u8>, Status> {
-    let mut bytes = Vec::new();
-    loop {
-        let Command::Resume(mut piece) = next(commands).await? else {
-            return Err(invalid("a share that resumes needs its whole checkpoint"));
-        };
-        bytes.append(&mut piece.bytes);
-        if !piece.continued {
-            return Ok(bytes);
+/// Carries out the commands that follow `start`, and passes on the pieces of a checkpoint as fast as the
+/// nodes take them. It returns only if one is damaged.
+async fn obey(
+    commands: &mut Streaming<ShareCommand>,
+    share: &Handle,
+    restore: mpsc::Sender<host::Piece>,
+) -> RunError {
+    let mut arriving = Vec::new();
+    while let Ok(command) = next(commands).await {
+        match command {
+            Command::Resume(piece) => {
+                arriving.extend(piece.bytes);
+                if piece.continued {
+                    continue;
+                }
+                match host::Piece::decode(mem::take(&mut arriving)) {
+                    // Nodes that take no more have failed, and say why.
+                    Ok(piece) => drop(restore.send(piece).await),
+                    Err(error) => return error,
+                }
+            }
+            Command::Save(_) => share.checkpoint(),
+            _ => share.cancel(),
         }
     }
-}
-
-/// Builds the share. Also returns the events from the checkpoint that its statistics start with.
-fn build(
-    catalog: &Catalog,
-    assignment: Assignment,
-    checkpoint: Option<Vec<u8>>,
-) -> Result<(NodeGroup, u64), Status> {
-    let (request, index) = (assignment.request.unwrap_or_default(), assignment.index);
-    let catalog = convert::with_handler_timeout(catalog, request.handler_timeout_s);
-    let catalog = catalog.map_err(invalid)?;
-    let scenario = Scenario::from(request.scenario.unwrap_or_default());
-    let configuration = request.configuration.unwrap_or_default();
-    let configuration = configuration
-        .resolve(&request.placement_table, Placement::Block)
-        .map_err(invalid)?;
-    if configuration.layout.workers as usize != assignment.peers.len() {
-        return Err(invalid("the assignment's workers do not match its layout"));
-    }
-    let mut simulation = catalog.load(&scenario).map_err(invalid)?;
-    if assignment.peers.len() > 1
-        && let Some(fault) = simulation.serialization_fault().map_err(failed)?
-    {
-        return Err(invalid(format!(
-            "{fault}; such a model can run only in one process"
-        )));
-    }
-    let mut inherited = 0;
-    if let Some(bytes) = checkpoint {
-        let checkpoint = Checkpoint::from_bytes(&bytes).map_err(invalid)?;
-        simulation = simulation.resumed(&checkpoint).map_err(invalid)?;
-        if index == 0 {
-            inherited = checkpoint.committed();
-        }
-    }
-    let share = simulation.node_group(&configuration, index, request.records);
-    Ok((share.map_err(failed)?, inherited))
-}
-
-fn check_build(worker: &Service, assignment: &Assignment) -> Result<(), Status> {
-    let scenario = (assignment.request.as_ref()).and_then(|request| request.scenario.as_ref());
-    let model = scenario.map_or("", |scenario| &scenario.model);
-    let fault = match worker.fingerprints.get(model) {
-        Some(&own) if own == assignment.fingerprint => return Ok(()),
-        Some(_) => {
-            let place = fingerprint::other_library(&assignment.libraries)
-                .map_or(String::new(), |name| {
-                    format!(", in the crate `warpwise-{name}`")
-                });
-            format!("its build of model `{model}` differs from the coordinator's{place}")
-        }
-        None => format!("it has no model `{model}`"),
-    };
-    let message = format!("{fault}; restart it from the coordinator's executable");
-    Err(status::new(Code::FailedPrecondition, message))
+    drop(restore);
+    future::pending().await
 }
 
 /// Runs the share on a new thread, which sends its records and then its part to `events`.
@@ -246,7 +216,7 @@ fn launch(
         if part.is_ok() {
             let _ = events.blocking_send(message(progress(&handle)));
         }
-        let _ = finish.send(part.map(|part| send_pieces(&events, &part.encode(), Event::Part)));
+        let _ = finish.send(part.map(|part| send_pieces(&events, part.encode(), Event::Part)));
     };
     let thread = thread::Builder::new().name("share".to_owned()).spawn(body);
     thread.map_err(|error| failed(no_thread(error)))?;
@@ -259,8 +229,8 @@ fn run(
     delay: Duration,
     events: &Events,
 ) -> Result<Part, RunError> {
-    let mut sink = |batch: RecordBatch| send_pieces(events, &batch.encode(), Event::Records);
-    let mut saved = |piece: host::Piece| send_pieces(events, &piece.encode(), Event::Saved);
+    let mut sink = |batch: RecordBatch| send_pieces(events, batch.encode(), Event::Records);
+    let mut saved = |piece: host::Piece| send_pieces(events, piece.encode(), Event::Saved);
     if delay.is_zero() {
         return share.run_saving(run_links, &mut sink, &mut saved);
     }
@@ -273,10 +243,12 @@ fn no_thread(error: io::Error) -> RunError {
 }
 
 /// Blocks while the coordinator is behind, which holds up the nodes in turn.
-fn send_pieces(events: &Events, bytes: &[u8], event: fn(Piece) -> Event) {
-    for (bytes, continued) in pieces(bytes) {
-        let piece = Piece { bytes, continued };
-        let _ = events.blocking_send(message(event(piece)));
+fn send_pieces(events: &Events, bytes: Vec<u8>, event: fn(Piece) -> Event) {
+    let send =
+        |(bytes, continued)| drop(events.blocking_send(message(event(Piece { bytes, continued }))));
+    match bytes.len() {
+        ..=PIECE_BYTES => send((bytes, false)),
+        _ => pieces(bytes).for_each(send),
     }
 }
 
@@ -303,24 +275,26 @@ fn message(event: Event) -> Result<ShareEvent, Status> {
 /// The links of one run, by worker index. This worker's own place is empty.
 struct RunLinks {
     run: u64,
+    /// This worker's.
+    index: u32,
     by_worker: Vec<Option<Arc<Link>>>,
 }
 
 impl Peers for RunLinks {
-    fn send(&self, worker: u32, Frame { node, bytes }: Frame) {
+    fn send(&self, worker: u32, bytes: Vec<u8>) {
         let link = self.by_worker[worker as usize].as_ref();
         link.expect("a worker's own nodes talk through memory")
             .send(v1::Frame {
                 run: self.run,
-                node,
+                sender: self.index,
                 bytes,
                 continued: false,
             });
     }
 }
 
-impl Peers for DelayLine<(u32, Frame)> {
-    fn send(&self, worker: u32, frame: Frame) {
+impl Peers for DelayLine<(u32, Vec<u8>)> {
+    fn send(&self, worker: u32, frame: Vec<u8>) {
         DelayLine::send(self, (worker, frame));
     }
 }

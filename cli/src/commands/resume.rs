@@ -24,7 +24,7 @@ pub struct Args {
 
     #[command(
         flatten,
-        next_help_heading = "Options that otherwise stay as they were, but for --link-delay"
+        next_help_heading = "Options that otherwise stay as they were, but for --link-delay, --dilate and --pin"
     )]
     flags: RunFlags,
 }

@@ -38,7 +38,6 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
     let simulation = draft.load()?;
     #[cfg(feature = "cluster")]
     if let Some(count) = args.replications {
-        warpwise_client::cluster::check_size(&draft.scenario)?;
         let options = args.flags.for_replications()?;
         return super::full::replications::run(session, draft.scenario, count, &options);
     }

@@ -33,7 +33,9 @@ pub fn read(catalog: &Catalog, path: &Path) -> Result<Plan, Error> {
             "this is a scenario, and no plan; give it to `run`, or put `[[case]]` above `model`";
         return Err(top.error(fix).into());
     }
-    let top = top.allow(&["name", "repeats", "seed", "cutoff", "case", "version"])?;
+    let top = top.allow(&[
+        "name", "repeats", "seed", "cutoff", "memory", "case", "version",
+    ])?;
     let file_stem = path.file_stem().unwrap_or_default().to_string_lossy();
     let name = top.get("name").map(Entry::text).transpose()?;
     let cases = top.require("case", "a `[[case]]` table with a `model`")?;
@@ -43,6 +45,7 @@ pub fn read(catalog: &Catalog, path: &Path) -> Result<Plan, Error> {
         repeats: top.optional("repeats", values::positive)?,
         seed: top.optional("seed", values::seed)?,
         cutoff: top.optional("cutoff", values::cutoff)?,
+        memory_bytes: top.optional("memory", values::memory)?,
         grids: cases
             .items()?
             .into_iter()

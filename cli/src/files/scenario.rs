@@ -133,7 +133,7 @@ impl<'c> Draft<'c> {
         }
     }
 
-    /// The scenario for a coordinator, once the model has accepted it.
+    /// The scenario for a plan, once the model has accepted it.
     #[cfg(feature = "cluster")]
     pub fn checked(mut self) -> Result<Scenario, Error> {
         self.load()?;

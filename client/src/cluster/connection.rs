@@ -1,13 +1,14 @@
 //! A coordinator's services as plain calls, over the network or within its own process.
 
 use std::pin::Pin;
-use std::sync::Arc;
 
 use tonic::codegen::{StdError, http, tokio_stream};
-use tonic::{Status, Streaming, body::Body};
+use tonic::{Code, Status, Streaming, body::Body};
 use tower::{Service, ServiceExt, util::BoxCloneSyncService};
+use warpwise_input::Blob;
+use warpwise_proto::inputs::Staged;
 use warpwise_proto::v1::{self, resume_request::Part};
-use warpwise_proto::{ConnectError, Security, transport};
+use warpwise_proto::{ConnectError, Security, status, transport};
 
 /// One type for both transports, so that each call is compiled once.
 type Transport = BoxCloneSyncService<http::Request<Body>, http::Response<Body>, Status>;
@@ -54,7 +55,7 @@ impl Connection {
         health() -> v1::ClusterHealth = cluster.get_health(v1::GetHealthRequest {});
 
         start_run(request: v1::RunRequest) -> Streaming<v1::RunEvent> = runs.run(request);
-        resume_run(request: v1::RunRequest, checkpoint: Arc<Vec<u8>>) -> Streaming<v1::RunEvent>
+        resume_run(request: v1::RunRequest, checkpoint: Blob) -> Streaming<v1::RunEvent>
             = runs.resume(resumption(request, checkpoint));
         replicate(request: v1::ReplicateRequest) -> Streaming<v1::Replication>
             = runs.replicate(request);
@@ -84,6 +85,21 @@ impl Connection {
             = registry.export_cases(v1::ExportCasesRequest { version });
     }
 
+    /// Sends the coordinator the large files that it lacks, and gives the scenario for a request.
+    pub async fn stage(&self, staged: &Staged) -> Result<v1::Scenario, Status> {
+        match staged.send(self.0.inputs()).await {
+            Ok(()) => Ok(staged.message()),
+            // An earlier coordinator keeps no files, and none keeps those of a `recommend` credential.
+            Err(status)
+                if matches!(status.code(), Code::Unimplemented | Code::PermissionDenied) =>
+            {
+                super::check_size(staged.scenario()).map_err(status::invalid)?;
+                Ok(staged.scenario().clone().into())
+            }
+            Err(status) => Err(status),
+        }
+    }
+
     /// A sweep's report, and the network that it trained if it has.
     pub async fn sweep_and_network(
         &self,
@@ -101,9 +117,13 @@ impl Connection {
 /// The request, and then the checkpoint in pieces.
 fn resumption(
     request: v1::RunRequest,
-    checkpoint: Arc<Vec<u8>>,
+    mut checkpoint: Blob,
 ) -> impl tokio_stream::Stream<Item = v1::ResumeRequest> + Send {
-    let pieces = transport::pieces(checkpoint).map(|(bytes, _)| Part::Checkpoint(bytes));
+    // If it cannot be read, the coordinator finds it cut short.
+    let next = move || checkpoint.take_front(transport::PIECE_BYTES as u64).ok();
+    let pieces = std::iter::from_fn(next)
+        .take_while(|bytes| !bytes.is_empty())
+        .map(Part::Checkpoint);
     let parts = [Part::Run(request)].into_iter().chain(pieces);
     tokio_stream::iter(parts.map(|part| v1::ResumeRequest { part: Some(part) }))
 }

@@ -1,16 +1,18 @@
 //! Drives a run on a coordinator, and resumes it if the coordinator is lost and returns.
 
+use std::io::{self, Write};
 use std::mem;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use tonic::Status;
 use warpwise_input::print::printable;
-use warpwise_kernel::host::Checkpoint;
+use warpwise_input::{Blob, Spool};
 use warpwise_kernel::{Configuration, Simulation};
+use warpwise_proto::inputs::Staged;
 use warpwise_proto::transport;
 use warpwise_proto::v1::{self, Recommendation, Recovering, RunStarted, run_event};
-use warpwise_run::storage::Storage;
+use warpwise_run::storage::{PendingCheckpoint, Storage};
 use warpwise_run::{Job, Lifecycle, RecoverySettings, ResumePoint};
 
 use super::{Connection, Needs, is_outage, messages};
@@ -27,19 +29,17 @@ impl Client {
         job: Job,
         simulation: &Simulation,
         fixed: Option<Configuration>,
-        from: Option<Checkpoint>,
         storage: &mut Storage,
         observe: &mut dyn FnMut(Event),
     ) -> Result<Finished, Error> {
-        super::check_size(&job.scenario)?;
         let needs = match fixed {
             Some(fixed) => Needs::Workers(fixed.layout.workers),
             None => Needs::advice(job.options.workers),
         };
         let local = self.coordinator.is_none().then_some(LOCAL_PATIENCE);
         let patience = job.options.patience.or(local);
-        let from = from.map(|checkpoint| ResumePoint {
-            checkpoint: checkpoint.to_bytes().into(),
+        let from = simulation.checkpoint().map(|checkpoint| ResumePoint {
+            checkpoint: checkpoint.stored().clone(),
             committed: checkpoint.committed(),
             records: storage.records_length(),
         });
@@ -62,13 +62,14 @@ impl Connection {
         &self,
         job: Job,
         patience: Option<Duration>,
-        from: Option<ResumePoint<Arc<Vec<u8>>>>,
+        from: Option<ResumePoint<Blob>>,
         storage: &mut Storage,
         observe: &mut dyn FnMut(Event),
     ) -> Result<Finished, Error> {
         // The coordinator schedules the checkpoints.
         let settings = RecoverySettings::new(Some(Duration::ZERO), patience);
         let mut run = Follower {
+            staged: Staged::new(Arc::clone(&job.scenario)),
             job,
             patience: settings.patience,
             lifecycle: Lifecycle::new(settings, from),
@@ -116,11 +117,36 @@ impl From<Status> for Break {
     }
 }
 
+/// A checkpoint on its way from the coordinator.
+enum Arriving {
+    Stored(PendingCheckpoint),
+    /// There is no folder for it, for this reason. It can still serve if the coordinator is lost.
+    Spooled(Spool, io::Error),
+    Lost(io::Error),
+}
+
+impl Arriving {
+    fn begin(storage: &mut Storage) -> Self {
+        (storage.begin_checkpoint())
+            .map_or_else(|why| Self::Spooled(Spool::default(), why), Self::Stored)
+    }
+
+    fn append(mut self, bytes: &[u8]) -> Self {
+        let written = match &mut self {
+            Self::Stored(file) => file.write_all(bytes),
+            Self::Spooled(spool, _) => spool.write_all(bytes),
+            Self::Lost(_) => Ok(()),
+        };
+        written.map_or_else(Self::Lost, |()| self)
+    }
+}
+
 struct Follower<'a> {
     job: Job,
+    staged: Staged,
     patience: Duration,
     /// It keeps each checkpoint in the stored form, which the client has no need to decode.
-    lifecycle: Lifecycle<Arc<Vec<u8>>>,
+    lifecycle: Lifecycle<Blob>,
     storage: &'a mut Storage,
     observe: &'a mut dyn FnMut(Event),
     has_started: bool,
@@ -130,15 +156,15 @@ struct Follower<'a> {
 impl Follower<'_> {
     /// One attempt, from the latest checkpoint.
     async fn call(&mut self, connection: &Connection) -> Result<v1::Outcome, Break> {
-        let mut request = messages::request(&self.job);
+        let mut request = messages::request(&self.job, connection.stage(&self.staged).await?);
         request.patience_s = Some(self.patience.as_secs_f64());
         let from = self.lifecycle.resume_point();
         let base = from.map_or(0, |from| from.records);
         let events = match from {
-            Some(from) => connection.resume_run(request, Arc::clone(&from.checkpoint)),
+            Some(from) => connection.resume_run(request, from.checkpoint.clone()),
             None => connection.start_run(request),
         };
-        let (mut events, mut arriving) = (events.await?, Vec::new());
+        let (mut events, mut arriving) = (events.await?, None);
         while let Some(message) = events.message().await? {
             match message.event {
                 Some(run_event::Event::Outcome(outcome)) => return Ok(outcome),
@@ -154,27 +180,33 @@ impl Follower<'_> {
         &mut self,
         event: run_event::Event,
         base: u64,
-        arriving: &mut Vec<u8>,
+        arriving: &mut Option<Arriving>,
     ) -> Result<(), Error> {
         match event {
             run_event::Event::Started(started) => self.started(started)?,
             run_event::Event::Progress(progress) => {
-                let (gvt, committed) = (progress.gvt, progress.committed);
-                self.lifecycle.reached(gvt);
+                self.lifecycle.reached(progress.gvt);
                 if !progress.checkpoint_error.is_empty() {
                     let cause = printable(&progress.checkpoint_error);
                     (self.observe)(Event::NotSaved { cause });
                 }
-                (self.observe)(Event::Progress { gvt, committed });
+                (self.observe)(Event::Progress {
+                    gvt: progress.gvt,
+                    committed: progress.committed,
+                    restored: progress.restored,
+                });
             }
             run_event::Event::Recovering(recovering) => self.recovering(&recovering),
             run_event::Event::Records(piece) => {
                 (self.storage).write_records(self.lifecycle.deliver(&piece.csv))?;
             }
             run_event::Event::Checkpoint(piece) => {
-                arriving.extend(piece.bytes);
-                if !piece.continued {
-                    self.keep(mem::take(arriving).into(), base + piece.records_bytes)?;
+                let begun = arriving
+                    .take()
+                    .unwrap_or_else(|| Arriving::begin(self.storage));
+                match begun.append(&piece.bytes) {
+                    more if piece.continued => *arriving = Some(more),
+                    whole => self.keep(whole, base + piece.records_bytes)?,
                 }
             }
             run_event::Event::Outcome(_) => {}
@@ -197,7 +229,8 @@ impl Follower<'_> {
             (self.observe)(Event::Recommended(pick.clone().into()));
             self.recommendation = Some(pick);
             // Whatever goes on from here keeps to this choice.
-            let chosen = messages::configuration(started.configuration, &self.job.options)?;
+            let chosen =
+                messages::configuration(started.configuration, &started.shares, &self.job.options)?;
             self.job.options.configure(&chosen);
         }
         Ok(())
@@ -223,16 +256,25 @@ impl Follower<'_> {
         (self.observe)(Event::Recovering { message });
     }
 
-    fn keep(&mut self, checkpoint: Arc<Vec<u8>>, records: u64) -> Result<(), Error> {
+    fn keep(&mut self, whole: Arriving, records: u64) -> Result<(), Error> {
+        let (state, file) = match whole {
+            Arriving::Stored(file) => (file.state().ok(), Ok(file)),
+            Arriving::Spooled(spool, why) => (spool.finish().ok(), Err(why)),
+            Arriving::Lost(why) => (None, Err(why)),
+        };
         // Only the coordinator judges a run's progress by the events that it has committed.
-        let point = ResumePoint {
-            checkpoint: Arc::clone(&checkpoint),
+        let point = |checkpoint| ResumePoint {
+            checkpoint,
             committed: 0,
             records,
         };
-        if self.lifecycle.keep(point) {
-            (self.observe)(Event::of_save(self.storage.save(&self.job, &checkpoint)?));
-        }
+        let follows_records = state.is_some_and(|state| self.lifecycle.keep(point(state)));
+        let saved = match file {
+            Ok(file) if follows_records => self.storage.save(&self.job, file)?,
+            Ok(_) => return Ok(()),
+            Err(why) => Err(why),
+        };
+        (self.observe)(Event::of_save(saved));
         Ok(())
     }
 

@@ -1,21 +1,24 @@
 //! The client's own types as gRPC messages, and back.
 
+use std::sync::Arc;
+
 use prost::Message;
 use warpwise_kernel::{Configuration, Digest, EndReason, Layout, Outcome, Placement, Scenario};
+use warpwise_proto::inputs::Staged;
 use warpwise_proto::{convert, transport::MAX_REQUEST_BYTES, v1};
 use warpwise_run::Job;
 
 use super::Needs;
 use crate::{Client, Error, Finished, Options, Profiled};
 
-/// Refuses a scenario whose files a request cannot carry, before any of it is sent.
+/// Refuses a scenario whose files cannot go within a request, before any of it is sent.
 pub fn check_size(scenario: &Scenario) -> Result<(), Error> {
     let files = scenario.files.values();
     let total: usize = files.clone().map(|file| file.content.len()).sum();
     match files.max_by_key(|file| file.content.len()) {
         Some(largest) if total > MAX_REQUEST_BYTES => Err(Error::Input(format!(
             "{}: the input files are larger than {} MiB, the limit of a request to a coordinator; \
-             compress them with gzip, or run on the --threads of one worker",
+             compress them with gzip",
             largest.name,
             MAX_REQUEST_BYTES >> 20
         ))),
@@ -23,8 +26,13 @@ pub fn check_size(scenario: &Scenario) -> Result<(), Error> {
     }
 }
 
-pub(super) fn request(job: &Job) -> v1::RunRequest {
-    v1::RunRequest::decode(&*job.encode()).expect("a job is encoded as this message")
+/// The request for `job`, whose scenario has been staged as `scenario`.
+pub(super) fn request(job: &Job, scenario: v1::Scenario) -> v1::RunRequest {
+    let request = v1::RunRequest::decode(&*job.encode(|_| false));
+    v1::RunRequest {
+        scenario: Some(scenario),
+        ..request.expect("a job is encoded as this message")
+    }
 }
 
 /// The parts of the layout that `options` give, and the `placement_table` that goes with them.
@@ -50,10 +58,12 @@ fn table(used: Option<v1::Layout>, asked: &Options) -> Vec<u32> {
 /// The configuration that the coordinator made of `asked`.
 pub(super) fn configuration(
     used: Option<v1::Configuration>,
+    shares: &[v1::Share],
     asked: &Options,
 ) -> Result<Configuration, Error> {
     let used = used.unwrap_or_default();
-    Ok(used.resolve(&table(used.layout, asked), Placement::Block)?)
+    let configuration = used.resolve(&table(used.layout, asked), Placement::Block)?;
+    Ok(convert::with_shares(configuration, shares)?)
 }
 
 pub(super) fn finished(message: v1::Outcome, asked: &Options) -> Result<Finished, Error> {
@@ -74,7 +84,10 @@ pub(super) fn finished(message: v1::Outcome, asked: &Options) -> Result<Finished
         (from.processed, from.rolled_back, from.rollbacks);
     (to.messages, to.antimessages, to.held) = (from.messages, from.antimessages, from.held);
     (to.halts, to.most_ahead, to.gvt_rounds) = (from.halts, from.most_ahead, from.gvt_rounds);
-    let mut finished = Finished::new(outcome, configuration(message.configuration, asked)?);
+    let mut finished = Finished::new(
+        outcome,
+        configuration(message.configuration, &message.shares, asked)?,
+    );
     finished.recoveries = message.recoveries;
     Ok(finished)
 }
@@ -85,17 +98,19 @@ impl Client {
         scenario: Scenario,
         options: &Options,
     ) -> Result<Profiled, Error> {
-        check_size(&scenario)?;
+        let staged = Staged::new(Arc::new(scenario));
         let (asked, placement_table) = layout(options);
-        let request = v1::ProfileRequest {
-            scenario: Some(scenario.into()),
+        let request = |scenario| v1::ProfileRequest {
+            scenario: Some(scenario),
             layout: Some(asked),
             placement_table,
             link_delay_s: options.link_delay.as_secs_f64(),
             memory_bytes: options.memory,
         };
         let needs = Needs::Workers(options.workers.unwrap_or(1));
-        let answer = self.with_cluster(needs, async |to| Ok(to.profile(request).await?))?;
+        let answer = self.with_cluster(needs, async |to| {
+            Ok(to.profile(request(to.stage(&staged).await?)).await?)
+        })?;
         let (features, limits) = (answer.features.into_iter(), answer.limits.into_iter());
         let (used, table) = (answer.limits_layout, table(answer.limits_layout, options));
         let limits_layout: Layout = used.unwrap_or_default().resolve(&table, Placement::Block)?;
@@ -117,6 +132,7 @@ mod tests {
     use warpwise_kernel::{Flow, InputFile, PlacementTable, Scheme};
 
     use super::*;
+    use crate::Shares;
 
     #[test]
     fn a_job_is_encoded_as_the_api_has_it() {
@@ -130,8 +146,10 @@ mod tests {
             let mut configuration = Configuration::new(scheme, Layout::default());
             configuration.layout = Layout::new(3, 2).placed(placement.clone());
             (configuration.flow, configuration.memory) = (Flow::new(0, 5, 7), Some(1 << 40));
+            (configuration.dilation, configuration.pin) = (Duration::from_millis(2), true);
             let mut options = Options::default();
             options.configure(&configuration);
+            options.shares = Shares::Given(vec![2, 6]);
             let time = |seconds| Some(Duration::from_secs(seconds));
             (options.link_delay, options.elastic) = (Duration::from_millis(250), true);
             (options.checkpoint_every, options.patience) = (time(2), time(3));
@@ -147,13 +165,20 @@ mod tests {
                 handler_timeout_s: Some(0.0),
                 patience_s: Some(3.0),
                 elastic: true,
+                shares: [2, 6]
+                    .map(|threads| v1::Share {
+                        threads,
+                        speed: None,
+                    })
+                    .into(),
+                all_threads: false,
             };
             let job = Job {
-                scenario: scenario.clone(),
+                scenario: Arc::new(scenario.clone()),
                 options,
                 records: true,
             };
-            assert_eq!(request(&job), expected);
+            assert_eq!(v1::RunRequest::decode(&*job.encode(|_| true)), Ok(expected));
         }
     }
 }

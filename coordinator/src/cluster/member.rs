@@ -12,7 +12,8 @@ use tokio_util::sync::CancellationToken;
 use warpwise_proto::Channel;
 use warpwise_proto::status::WorkerError;
 use warpwise_proto::v1::host_client::HostClient;
-use warpwise_proto::v1::{Hardware, IdentifyRequest, Peer, ProbeRequest, WorkerInfo};
+use warpwise_proto::v1::inputs_client::InputsClient;
+use warpwise_proto::v1::{Hardware, IdentifyRequest, Peer, ProbeRequest, Site, WorkerInfo};
 
 use crate::failure::{Failure, invalid};
 
@@ -37,6 +38,7 @@ pub(crate) struct Member {
     /// Given when it is registered, and higher for a later member.
     pub(crate) id: u64,
     pub(crate) info: WorkerInfo,
+    pub(crate) site: Site,
     instance: u64,
     channel: Channel,
     /// Measured one-way latencies to earlier members, by their id.
@@ -61,6 +63,7 @@ impl Member {
     /// A worker that asks to be registered. `channel` leads to its advertised address.
     pub(crate) fn new(
         info: WorkerInfo,
+        site: Site,
         instance: u64,
         channel: Channel,
         models: BTreeSet<String>,
@@ -68,6 +71,7 @@ impl Member {
         Self {
             id: 0,
             info,
+            site,
             instance,
             channel,
             latencies: DashMap::new(),
@@ -80,6 +84,10 @@ impl Member {
 
     pub(crate) fn host(&self) -> HostClient<Channel> {
         HostClient::new(self.channel.clone())
+    }
+
+    pub(crate) fn inputs(&self) -> InputsClient<Channel> {
+        InputsClient::new(self.channel.clone())
     }
 
     pub(crate) fn hardware(&self) -> Hardware {

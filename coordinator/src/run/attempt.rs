@@ -5,161 +5,123 @@
 //! closes those streams, which cancels the shares.
 
 use std::mem;
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use futures_util::future::{BoxFuture, Fuse, FutureExt};
+use futures_util::stream::{self, BoxStream};
 use tokio::sync::mpsc;
 use tokio::time::{self, MissedTickBehavior};
 use tokio_stream::wrappers::ReceiverStream;
-use tokio_stream::{StreamExt, StreamMap, StreamNotifyClose};
+use tokio_stream::{Stream, StreamExt, StreamMap, StreamNotifyClose};
 use tonic::Streaming;
-use warpwise_kernel::host::{self, Checkpoint, Part, RecordBatch, RecordMerge};
-use warpwise_kernel::{Configuration, Placement, Scenario, Simulation};
+use warpwise_input::Spool;
+use warpwise_kernel::Configuration;
+use warpwise_kernel::host::{
+    self, Checkpoint, CheckpointWriter, Part, PiecesByWorker, ReadProgress, RecordBatch,
+    RecordMerge, SaveError,
+};
 use warpwise_proto::status::WorkerError;
 use warpwise_proto::v1::share_command::Command;
 use warpwise_proto::v1::share_event::Event;
 use warpwise_proto::v1::{
-    Abort, Assignment, Connect, Outcome, Piece, Progress, RunHistory, RunRequest, Save,
-    ShareCommand, ShareEvent, Start, run_event,
+    Abort, Assignment, Connect, Outcome, Piece, Progress, Save, ShareCommand, ShareEvent, Start,
+    run_event,
 };
-use warpwise_proto::{convert, fingerprint, transport};
 
 use super::driver::Driver;
-use crate::cluster::{self, Member};
-use crate::context::Context;
+use super::{RunSpec, restore};
+use crate::cluster::Member;
 use crate::failure::Failure;
 use crate::history::Entry;
 use crate::{actor, metrics};
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
 
-/// What to run, and where. The configuration has been checked against the simulation.
-#[derive(Clone, Copy)]
-pub(crate) struct RunSpec<'a> {
-    pub(crate) context: &'a Context,
-    pub(crate) scenario: &'a Scenario,
-    pub(crate) simulation: &'a Simulation,
-    pub(crate) configuration: &'a Configuration,
-    pub(crate) link_delay: Duration,
-    pub(crate) records: bool,
-    pub(crate) team: &'a [Arc<Member>],
-    /// Whether the history shows the attempt. Replications are too many and too short for that.
-    pub(crate) listed: bool,
-}
-
-impl RunSpec<'_> {
-    fn open_history(&self, trial: bool) -> Entry {
-        self.context.history.open(RunHistory {
-            trial,
-            scenario: Some(convert::without_content(self.scenario)),
-            configuration: Some(self.configuration.into()),
-            workers: cluster::names(self.team),
-            end: self.simulation.end(),
-            ..RunHistory::default()
-        })
-    }
-
-    /// The first worker's assignment. Two pilot runs may disagree, so a `profile` placement is made
-    /// once, here, and sent to the workers as a table.
-    async fn assignment(&self) -> Result<Assignment, Failure> {
-        let mut configuration = self.configuration.clone();
-        let simulation = self
-            .simulation
-            .clone()
-            .with_memory_of(self.team.len(), configuration.memory);
-        let configuration = actor::compute(move || {
-            if configuration.layout.placement == Placement::Profile {
-                configuration.layout = simulation.place(&configuration.layout)?;
-            }
-            Ok(configuration)
-        })
-        .await?;
-        let limit = self.context.catalog.handler_timeout();
-        Ok(Assignment {
-            run: cluster::serial_number(),
-            request: Some(RunRequest {
-                scenario: Some(self.scenario.clone().into()),
-                configuration: Some((&configuration).into()),
-                link_delay_s: self.link_delay.as_secs_f64(),
-                records: self.records,
-                placement_table: convert::placement_table(&configuration.layout.placement),
-                handler_timeout_s: Some(limit.unwrap_or_default().as_secs_f64()),
-                ..RunRequest::default()
-            }),
-            peers: self.team.iter().map(|member| member.peer()).collect(),
-            index: 0,
-            fingerprint: self.context.fingerprints[self.simulation.name()],
-            libraries: fingerprint::libraries(),
-            resumes: false,
-        })
-    }
-}
-
 /// An attempt whose workers are all ready.
 pub(crate) struct Attempt<'a> {
     spec: RunSpec<'a>,
+    configuration: Configuration,
     shares: Vec<Share>,
     streams: StreamMap<usize, StreamNotifyClose<Streaming<ShareEvent>>>,
+    /// The checkpoint to go on from, until the shares start, and how much of it they have had.
+    resume: Option<PiecesByWorker>,
+    restored: Option<ReadProgress>,
+    /// The checkpoint that is being taken.
+    saving: Option<CheckpointWriter<Spool>>,
 }
 
 /// What one worker has reported so far.
 struct Share {
-    commands: mpsc::Sender<Command>,
+    /// Each series of commands is sent whole before the next.
+    commands: mpsc::Sender<BoxStream<'static, Command>>,
     progress: Progress,
     /// The pieces of a value that is still arriving.
     pieces: Vec<u8>,
 }
 
 impl Share {
+    /// A share of this many `threads`, and all the commands for its worker.
+    fn new(
+        assignment: Assignment,
+        threads: usize,
+    ) -> (Self, impl Stream<Item = ShareCommand> + Send + use<>) {
+        let (commands, queued) = mpsc::channel(3);
+        let share = Self {
+            commands,
+            progress: Progress {
+                nodes: vec![Default::default(); threads],
+                ..Progress::default()
+            },
+            pieces: Vec::new(),
+        };
+        let commands = tokio_stream::once(Command::Assign(assignment))
+            .chain(stream::StreamExt::flatten(ReceiverStream::new(queued)))
+            .map(Some)
+            .map(|command| ShareCommand { command });
+        (share, commands)
+    }
+
     fn command(&self, command: Command) {
-        // The error can be ignored. The channel has room for `start` and for the one `save` or
-        // `abort` that may be pending, and the loss of a worker shows on its stream of events.
-        let _ = self.commands.try_send(command);
+        self.command_series(Box::pin(stream::iter([command])));
+    }
+
+    fn command_series(&self, commands: BoxStream<'static, Command>) {
+        // The error can be ignored. The channel has room for `start`, a checkpoint, and the one `save`
+        // or `abort` that may be pending, and the loss of a worker shows on its stream of events.
+        let _ = self.commands.try_send(commands);
     }
 
     /// The whole value, if `piece` is its last.
     fn join(&mut self, mut piece: Piece) -> Option<Vec<u8>> {
-        self.pieces.append(&mut piece.bytes);
+        match self.pieces.is_empty() {
+            true => self.pieces = piece.bytes,
+            false => self.pieces.append(&mut piece.bytes),
+        }
         (!piece.continued).then(|| mem::take(&mut self.pieces))
     }
 }
 
 impl<'a> Attempt<'a> {
-    /// Assigns the shares and waits until all are ready. With a checkpoint, the simulation in
-    /// `spec` must have been resumed from it.
-    pub(crate) async fn prepare(
-        spec: RunSpec<'a>,
-        checkpoint: Option<Checkpoint>,
-    ) -> Result<Self, Failure> {
-        let assignment = spec.assignment().await?;
-        let stored: Arc<[u8]> = match checkpoint {
-            Some(checkpoint) => actor::compute(move || Ok(checkpoint.to_bytes().into())).await?,
-            None => Arc::default(),
-        };
-        let threads = spec.configuration.effective_layout().threads as usize;
+    /// Assigns the shares and waits until all are ready.
+    pub(crate) async fn prepare(spec: RunSpec<'a>) -> Result<Self, Failure> {
+        let configuration = spec.at_own_speeds();
+        let placed = spec.placed(configuration.clone()).await?;
+        let assignments = spec.assignments(spec.send_inputs().await?, &placed);
+        let mut resume = None;
+        if spec.simulation.checkpoint().is_some() {
+            let simulation = spec.simulation.clone();
+            resume = actor::compute(move || Ok(simulation.checkpoint_by_worker(&placed.layout)?))
+                .await?;
+        }
         let (mut shares, mut streams) = (Vec::new(), StreamMap::new());
-        for (index, member) in spec.team.iter().enumerate() {
-            let (commands, queued) = mpsc::channel(2);
-            let share = Share {
-                commands,
-                progress: Progress {
-                    nodes: vec![Default::default(); threads],
-                    ..Progress::default()
-                },
-                pieces: Vec::new(),
-            };
-            let assignment = Assignment {
-                index: index as u32,
-                resumes: !stored.is_empty(),
-                ..assignment.clone()
-            };
-            let piece = |(bytes, continued)| Command::Resume(Piece { bytes, continued });
-            let checkpoint = transport::pieces(Arc::clone(&stored)).map(piece);
-            let commands = tokio_stream::once(Command::Assign(assignment))
-                .chain(tokio_stream::iter(checkpoint))
-                .chain(ReceiverStream::new(queued))
-                .map(Some)
-                .map(|command| ShareCommand { command });
+        let threads = Vec::from_iter(
+            configuration
+                .layout
+                .shares()
+                .map(|share| share.threads as usize),
+        );
+        for (index, (assignment, threads)) in assignments.into_iter().zip(threads).enumerate() {
+            let (member, (share, commands)) = (&spec.team[index], Share::new(assignment, threads));
             let events = member.host().run_share(commands).await;
             let events = events.map_err(|error| member.failure(error.into()))?;
             streams.insert(index, StreamNotifyClose::new(events.into_inner()));
@@ -167,8 +129,12 @@ impl<'a> Attempt<'a> {
         }
         let mut attempt = Self {
             spec,
+            configuration,
             shares,
             streams,
+            restored: resume.as_ref().map(PiecesByWorker::progress),
+            resume,
+            saving: None,
         };
         // A worker says nothing but "ready" until it gets another command.
         for _ in attempt.spec.team {
@@ -178,6 +144,11 @@ impl<'a> Attempt<'a> {
             attempt.connect().await?;
         }
         Ok(attempt)
+    }
+
+    /// That of the spec, with the speeds of the team.
+    pub(super) fn configuration(&self) -> &Configuration {
+        &self.configuration
     }
 
     /// Has the links opened. It hears every worker before it reports a broken link, so that the next
@@ -238,20 +209,18 @@ impl<'a> Attempt<'a> {
             let header = self.spec.simulation.records_header();
             driver.deliver(&header).await?;
         }
-        for share in &self.shares {
-            share.command(Command::Start(Start {}));
-        }
+        let mut restoring = self.start();
         let first_tick = time::Instant::now() + PROGRESS_INTERVAL;
         let mut ticks = time::interval_at(first_tick, PROGRESS_INTERVAL);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let mut merge = RecordMerge::new(self.shares.len());
-        let nodes = self.spec.configuration.effective_layout().nodes();
         let (membership, mut draining) = (&self.spec.context.membership, None::<&Member>);
         let (model, mut parts) = (self.spec.simulation.name(), Vec::new());
         while !self.streams.is_empty() {
             let due = driver.lifecycle.checkpoint_due();
             let (index, event) = tokio::select! {
                 next = self.next() => next?,
+                Err(failure) = &mut restoring => return Err(failure),
                 _ = ticks.tick() => {
                     let progress = self.progress(start);
                     driver.lifecycle.reached(progress.gvt);
@@ -292,13 +261,10 @@ impl<'a> Attempt<'a> {
                     let Some(bytes) = share.join(piece) else {
                         continue;
                     };
-                    metrics::CHECKPOINT_BYTES.add(bytes.len() as u64);
-                    let piece = host::Piece::decode(&bytes)?;
-                    let whole = driver.lifecycle.add_piece(piece, nodes);
-                    let whole = match whole {
-                        Ok(Some(whole)) => whole,
-                        Ok(None) => continue,
-                        Err(error) => {
+                    let whole = match self.add_to_checkpoint(bytes).await? {
+                        Some(Ok(whole)) => whole,
+                        None => continue,
+                        Some(Err(error)) => {
                             let mut progress = self.progress(start);
                             progress.checkpoint_error = error.to_string();
                             driver.tell(run_event::Event::Progress(progress)).await?;
@@ -329,7 +295,38 @@ impl<'a> Attempt<'a> {
         let outcome = self.spec.simulation.outcome(parts)?;
         metrics::COMMITTED.add(outcome.statistics.committed());
         metrics::ROLLED_BACK.add(outcome.statistics.rolled_back);
-        Ok(Outcome::new(self.spec.configuration, outcome))
+        Ok(Outcome::new(&self.configuration, outcome))
+    }
+
+    /// Starts the shares, and returns the work of sending them their checkpoint.
+    fn start(&mut self) -> Fuse<BoxFuture<'static, Result<(), Failure>>> {
+        for share in &self.shares {
+            share.command(Command::Start(Start {}));
+        }
+        let Some(checkpoint) = self.resume.take() else {
+            return Fuse::terminated();
+        };
+        let (commands, feed) = restore::stream(checkpoint, self.shares.len());
+        for (share, commands) in self.shares.iter().zip(commands) {
+            share.command_series(Box::pin(ReceiverStream::new(commands)));
+        }
+        feed.boxed().fuse()
+    }
+
+    /// Spools a piece that a node has saved. After the last, gives the checkpoint or says why there is none.
+    async fn add_to_checkpoint(
+        &mut self,
+        piece: Vec<u8>,
+    ) -> Result<Option<Result<Checkpoint, SaveError>>, Failure> {
+        metrics::CHECKPOINT_BYTES.add(piece.len() as u64);
+        let (piece, nodes) = (
+            host::Piece::decode(piece)?,
+            self.configuration.layout.nodes(),
+        );
+        let mut writer = (self.saving.take()).unwrap_or_else(|| CheckpointWriter::spooling(nodes));
+        let (is_whole, writer) = actor::compute(move || Ok((writer.add(piece), writer))).await?;
+        self.saving = Some(writer);
+        Ok((self.saving.take_if(|_| is_whole)).map(CheckpointWriter::into_checkpoint))
     }
 
     /// The next event of any share that has not finished.
@@ -351,14 +348,16 @@ impl<'a> Attempt<'a> {
     fn close_stream(&mut self, index: usize) {
         if let Some(mut stream) = self.streams.remove(&index) {
             let read = async move { while stream.next().await.is_some() {} };
-            tokio::spawn(futures_util::FutureExt::boxed(read));
+            tokio::spawn(read.boxed());
         }
     }
 
     fn progress(&self, start: Instant) -> Progress {
         let all = || self.shares.iter().map(|share| &share.progress);
+        let gvt = all().map(|progress| progress.gvt).fold(0.0, f64::max);
         Progress {
-            gvt: all().map(|progress| progress.gvt).fold(0.0, f64::max),
+            gvt,
+            restored: (self.restored.as_ref().filter(|_| gvt == 0.0)).map(ReadProgress::share),
             committed: all().map(|progress| progress.committed).sum(),
             rolled_back: all().map(|progress| progress.rolled_back).sum(),
             nodes: all().flat_map(|progress| progress.nodes.clone()).collect(),

@@ -1,7 +1,7 @@
 //! Connects a run's [`Lifecycle`] to its client: sends the events, records and checkpoints.
 
 use warpwise_kernel::host::Checkpoint;
-use warpwise_proto::transport::pieces;
+use warpwise_proto::transport::{PIECE_BYTES, pieces};
 use warpwise_proto::v1::run_event::Event;
 use warpwise_proto::v1::{CheckpointPiece, Records, RunEvent};
 use warpwise_run::{Lifecycle, RecoverySettings, ResumePoint};
@@ -58,11 +58,20 @@ impl Driver<'_> {
         if !self.send_checkpoints {
             return Ok(());
         }
-        let stored = actor::compute(move || Ok(checkpoint.to_bytes())).await?;
-        for (bytes, continued) in pieces(stored) {
+        let mut rest = checkpoint.stored().clone();
+        while !rest.is_empty() {
+            let read = move || {
+                Ok((
+                    rest.take_front(PIECE_BYTES as u64)
+                        .map_err(Failure::internal)?,
+                    rest,
+                ))
+            };
+            let bytes;
+            (bytes, rest) = actor::compute(read).await?;
             let piece = CheckpointPiece {
                 bytes,
-                continued,
+                continued: !rest.is_empty(),
                 records_bytes,
             };
             self.tell(Event::Checkpoint(piece)).await?;

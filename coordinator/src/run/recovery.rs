@@ -5,16 +5,17 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use warpwise_kernel::{Configuration, Placement, Simulation};
+use warpwise_kernel::{Configuration, Layout, Placement, Share};
+use warpwise_proto::convert;
 use warpwise_proto::v1::run_event::Event;
 use warpwise_proto::v1::{Outcome, Recovering, RunStarted};
 use warpwise_run::{Recovery, Survivors};
 
-use super::attempt::{Attempt, RunSpec};
 use super::driver::Driver;
-use crate::cluster::{Member, Purpose, Team, names, split_unreachable};
+use super::{Attempt, RunSpec};
+use crate::cluster::{Member, Offer, Purpose, Team, names, offers, split_unreachable};
 use crate::failure::Failure;
-use crate::metrics;
+use crate::{actor, metrics};
 
 /// Carries out `spec`, whose team may be smaller than its layout. `started` goes to the client
 /// once, with the first team that gets ready.
@@ -49,13 +50,13 @@ async fn attempt(
     driver: &mut Driver<'_>,
     started: &mut Option<RunStarted>,
 ) -> Result<Outcome, Failure> {
-    let configuration = &fitted(spec.configuration, spec.simulation, team.len());
-    let from = driver.lifecycle.resume_point();
-    let checkpoint = from.map(|point| point.checkpoint.clone());
-    let simulation = &match &checkpoint {
-        Some(checkpoint) => spec.simulation.resumed(checkpoint)?,
-        None => spec.simulation.clone(),
-    };
+    let configuration = &fitted(spec, team);
+    let mut simulation = spec.simulation.clone();
+    if let Some(from) = driver.lifecycle.resume_point() {
+        let checkpoint = from.checkpoint.clone();
+        simulation = actor::compute(move || Ok(simulation.resumed(&checkpoint)?)).await?;
+    }
+    let simulation = &simulation;
     let reservations = &spec.context.reservations;
     let _reservation = reservations.for_run(team).await;
     // A `profile` placement begins with a pilot run on the coordinator's machine.
@@ -69,10 +70,11 @@ async fn attempt(
         team,
         ..spec
     };
-    let mut attempt = Attempt::prepare(spec, checkpoint).await?;
+    let mut attempt = Attempt::prepare(spec).await?;
     drop(pilot);
     if let Some(mut started) = started.take() {
         started.configuration = Some(configuration.into());
+        started.shares = convert::shares(&attempt.configuration().layout);
         started.workers = names(spec.team);
         driver.tell(Event::Started(started)).await?;
     }
@@ -117,11 +119,27 @@ async fn next_team(
     Ok(team)
 }
 
-/// The configuration on `workers` workers, with block placement if its table no longer fits.
-fn fitted(asked: &Configuration, simulation: &Simulation, workers: usize) -> Configuration {
-    let mut fitted = asked.clone();
-    fitted.layout.workers = workers as u32;
-    if simulation.check(&fitted).is_err() {
+/// The configuration on `team`, with block placement if its table no longer fits.
+///
+/// Among unequal shares, a worker of the first team keeps its own, and another runs what it offers.
+fn fitted(spec: RunSpec<'_>, team: &[Arc<Member>]) -> Configuration {
+    let (mut fitted, asked) = (spec.configuration.clone(), &spec.configuration.layout);
+    let share = |(member, offer): (&Arc<Member>, Offer)| {
+        let own = spec
+            .team
+            .iter()
+            .zip(asked.shares())
+            .find(|(first, _)| *first == member);
+        let threads = if asked.is_uniform() {
+            asked.threads
+        } else {
+            offer.threads
+        };
+        own.map_or(Share::new(threads), |(_, share)| share)
+    };
+    let shares = team.iter().zip(offers(team)).map(share);
+    fitted.layout = Layout::of_shares(shares).placed(asked.placement.clone());
+    if spec.simulation.check(&fitted).is_err() {
         fitted.layout.placement = Placement::Block;
     }
     fitted

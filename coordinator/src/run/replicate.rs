@@ -12,9 +12,9 @@ use tokio::task::JoinSet;
 use warpwise_kernel::{Configuration, Layout, Placement, Scenario};
 use warpwise_proto::v1::{self, Outcome, ReplicateRequest, Replication};
 
-use super::attempt::{Attempt, RunSpec};
+use super::{Attempt, RunSpec};
 use crate::actor::ClientStream;
-use crate::cluster::{Member, Reservation};
+use crate::cluster::{Member, Reservation, offers};
 use crate::context::{Context, LOCAL_PATIENCE};
 use crate::failure::{Failure, invalid};
 
@@ -37,8 +37,7 @@ struct Slot {
 
 pub(crate) async fn replicate(
     context: Context,
-    scenario: Scenario,
-    request: ReplicateRequest,
+    mut request: ReplicateRequest,
     client: ClientStream<Replication>,
 ) -> Result<(), Failure> {
     let (replications, workers, threads) = (request.replications, request.workers, request.threads);
@@ -53,7 +52,9 @@ pub(crate) async fn replicate(
         ..v1::Layout::default()
     };
     least.resolve(&[], Placement::Block)?;
-    let model = context.load(scenario.clone()).await?.name();
+    let first = context.load_requested(request.scenario.take()).await?;
+    let (model, scenario) = (first.name(), Arc::clone(first.scenario()));
+    drop(first);
 
     let team = context.membership.team_or_all(workers).await?;
     let mut slots = Slot::all(&context, &team, &request).await;
@@ -68,7 +69,7 @@ pub(crate) async fn replicate(
             {
                 busy.insert(slot.id());
                 let (slot, context) = (slot.clone(), context.clone());
-                let scenario = scenario.clone().seed(seed(index));
+                let scenario = Scenario::clone(&scenario).seed(seed(index));
                 running.spawn(
                     async move { (slot.run(&context, scenario).await, slot, index, losses) },
                 );
@@ -131,10 +132,10 @@ impl Slot {
             .filter(|&(member, thread)| thread < offered(member))
             .take(request.replications as usize)
             .collect();
-        let budget = request
-            .memory_bytes
-            .unwrap_or(Configuration::DEFAULT_MEMORY);
+        let offers = offers(team);
         let slot = |&(member, thread): &(&Arc<Member>, u32)| {
+            let place = team.iter().position(|other| other == member).unwrap_or(0);
+            let budget = offers[place].budget(request.memory_bytes);
             let sharing = places.iter().filter(|other| other.0 == member);
             Self {
                 member: Arc::clone(member),
@@ -151,12 +152,11 @@ impl Slot {
     }
 
     async fn run(&self, context: &Context, scenario: Scenario) -> Result<Outcome, Failure> {
-        let simulation = context.load(scenario.clone()).await?;
+        let simulation = context.load(scenario).await?;
         let mut configuration = Configuration::sequential();
         configuration.memory = Some(self.memory);
         let spec = RunSpec {
             context,
-            scenario: &scenario,
             simulation: &simulation,
             configuration: &configuration,
             link_delay: Duration::ZERO,
@@ -164,6 +164,6 @@ impl Slot {
             team: std::slice::from_ref(&self.member),
             listed: false,
         };
-        Attempt::prepare(spec, None).await?.finish().await
+        Attempt::prepare(spec).await?.finish().await
     }
 }

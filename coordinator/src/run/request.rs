@@ -3,18 +3,19 @@
 use std::sync::Arc;
 
 use warpwise_kernel::host::Checkpoint;
+use warpwise_kernel::{Layout, Scheme, Share};
 use warpwise_proto::convert;
 use warpwise_proto::v1::run_event::Event;
 use warpwise_proto::v1::{self, RunEvent, RunRequest, RunStarted};
 use warpwise_run::{Lifecycle, RecoverySettings};
 
-use super::attempt::RunSpec;
 use super::driver::{Driver, resume_point};
-use super::recovery;
+use super::{RunSpec, recovery};
 use crate::actor::ClientStream;
 use crate::advice;
+use crate::cluster::{Offer, offers};
 use crate::context::Context;
-use crate::failure::Failure;
+use crate::failure::{Failure, invalid};
 use crate::metrics::{ActiveRun, Ending};
 
 /// Runs `request`, from `checkpoint` if there is one, and streams its events to `client`.
@@ -24,7 +25,6 @@ pub(crate) async fn run(
     checkpoint: Option<Checkpoint>,
     client: ClientStream<RunEvent>,
 ) -> Result<(), Failure> {
-    let scenario = convert::required(request.scenario)?;
     let link_delay = convert::link_delay(request.link_delay_s)?;
     let settings = RecoverySettings::new(
         convert::duration("the time between checkpoints", request.checkpoint_every_s)?,
@@ -32,12 +32,17 @@ pub(crate) async fn run(
     );
     let catalog = convert::with_handler_timeout(&context.catalog, request.handler_timeout_s)?;
     context.catalog = Arc::new(catalog);
-    let simulation = context.load(scenario.clone()).await?;
+    let simulation = context.load_requested(request.scenario).await?;
 
     let mut wanted = request.configuration.unwrap_or_default();
     let mut table = request.placement_table;
     let mut recommendation = None;
     if convert::scheme(wanted.scheme)?.is_none() {
+        if request.all_threads || !request.shares.is_empty() {
+            return Err(invalid(
+                "`shares` and `all_threads` need a scheme other than SCHEME_AUTO",
+            ));
+        }
         let advice = advice::recommend(&context, &simulation, wanted, &table, link_delay).await?;
         let best = advice.best.unwrap_or_default();
         if best.placement() != v1::Placement::File {
@@ -53,9 +58,19 @@ pub(crate) async fn run(
         recommendation = Some(advice);
     }
     let configuration = wanted.resolve(&table, simulation.default_placement())?;
-    simulation.check(&configuration)?;
+    let mut configuration = convert::with_shares(configuration, &request.shares)?;
+    let takes_offers = request.all_threads && configuration.scheme != Scheme::Seq;
+    if !takes_offers {
+        simulation.check(&configuration)?;
+    }
 
-    let workers = configuration.layout.workers as usize;
+    let mut workers = configuration.layout.workers as usize;
+    if takes_offers
+        && request.shares.is_empty()
+        && wanted.layout.and_then(|one| one.workers).is_none()
+    {
+        workers = context.membership.list().len().max(1);
+    }
     let team = match request.elastic {
         true => context.membership.up_to(workers, settings.patience).await,
         false => context.membership.team(workers).await?,
@@ -65,9 +80,14 @@ pub(crate) async fn run(
                        --coordinator ADDR`";
         return Err(Failure::Precondition(message.to_owned()));
     }
+    if takes_offers {
+        let share = |offer: Offer| Share::new(offer.threads);
+        let layout = Layout::of_shares(offers(&team).into_iter().map(share));
+        configuration.layout = layout.placed(configuration.layout.placement);
+        simulation.check(&configuration)?;
+    }
     let spec = RunSpec {
         context: &context,
-        scenario: &scenario,
         simulation: &simulation,
         configuration: &configuration,
         link_delay,

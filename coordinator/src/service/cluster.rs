@@ -19,7 +19,7 @@ use warpwise_proto::v1::{
     ClusterHealth, ClusterStatus, GetHealthRequest, GetStatusRequest, JoinRequest, Joined,
     LinkLatency, WorkerHealth, WorkerInfo, host_server,
 };
-use warpwise_proto::{Role, VERSION};
+use warpwise_proto::{Role, VERSION, WORKER_PROTOCOL, convert};
 
 use super::{Reply, Service};
 use crate::cluster::{Member, links};
@@ -70,7 +70,8 @@ impl Membership for Service {
 
     async fn join(&self, request: Request<JoinRequest>) -> Reply<Self::JoinStream> {
         let request = request.into_inner();
-        let info = admissible(&request)?;
+        let info = admissible(&request)
+            .inspect_err(|refusal| tracing::warn!(cause = refusal.message(), "refused a worker"))?;
         let (who, service) = ("the advertised worker", host_server::SERVICE_NAME);
         let dial = self
             .security
@@ -86,7 +87,13 @@ impl Membership for Service {
         let mut models = request.models;
         models.retain(|name, theirs| self.context.fingerprints.get(name) == Some(theirs));
         let models = models.into_keys().collect();
-        let joining = Member::new(info, request.instance, channel, models);
+        let joining = Member::new(
+            info,
+            request.site.unwrap_or_default(),
+            request.instance,
+            channel,
+            models,
+        );
         let (registration, stream) = mpsc::channel(1);
         let (membership, stopping) = (self.context.membership.clone(), self.stopping.clone());
         let keep_registered = async move {
@@ -136,6 +143,27 @@ fn admissible(request: &JoinRequest) -> Result<WorkerInfo, Status> {
     if !(1..=Layout::MAX_NODES).contains(&info.threads) {
         let most = Layout::MAX_NODES;
         return Err(invalid(format!("--threads must be from 1 to {most}")));
+    }
+    info.speed
+        .map(convert::speed)
+        .transpose()
+        .map_err(invalid)?;
+    if request.protocol != WORKER_PROTOCOL {
+        let name = [&info.name, &request.former_name]
+            .into_iter()
+            .find(|name| !name.is_empty());
+        let name = name.map_or(String::new(), |name| format!(" `{name}`"));
+        let age = if request.protocol < WORKER_PROTOCOL {
+            "an earlier"
+        } else {
+            "a later"
+        };
+        let message = format!(
+            "the worker{name} at {} is of {age} build, which cannot take part in this \
+             coordinator's runs; restart it from the coordinator's executable",
+            warpwise_input::excerpt(&info.address)
+        );
+        return Err(status::new(Code::FailedPrecondition, message));
     }
     Ok(info)
 }

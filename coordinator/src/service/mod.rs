@@ -24,6 +24,7 @@ use tonic_health::ServingStatus;
 use warpwise_proto::transport::MAX_REQUEST_BYTES;
 use warpwise_proto::v1::advisor_server::{self, AdvisorServer};
 use warpwise_proto::v1::cluster_server::{self, ClusterServer};
+use warpwise_proto::v1::inputs_server::{self, InputsServer};
 use warpwise_proto::v1::membership_server::MembershipServer;
 use warpwise_proto::v1::registry_server::{self, RegistryServer};
 use warpwise_proto::v1::runs_server::{self, RunsServer};
@@ -41,9 +42,10 @@ use crate::sweep::SweepQueue;
 /// How many messages may be queued for a client before their producer has to wait.
 const CLIENT_BUFFER: usize = 4;
 
-const PUBLIC_SERVICES: [&str; 5] = [
+const PUBLIC_SERVICES: [&str; 6] = [
     advisor_server::SERVICE_NAME,
     cluster_server::SERVICE_NAME,
+    inputs_server::SERVICE_NAME,
     registry_server::SERVICE_NAME,
     runs_server::SERVICE_NAME,
     sweeps_server::SERVICE_NAME,
@@ -89,6 +91,7 @@ impl Service {
         };
         let generated = "the descriptors are generated at build time";
         let security = self.security.clone();
+        let inputs = InputsServer::new(self.context.inputs.clone());
         let this = Arc::new(self);
         let advisor =
             AdvisorServer::from_arc(this.clone()).max_decoding_message_size(MAX_REQUEST_BYTES);
@@ -103,6 +106,7 @@ impl Service {
             .add_service(reflection().build_v1alpha().expect(generated))
             .add_service(security.only(ADVISED, limited(advisor)))
             .add_service(security.only(CLIENTS, limited(runs)))
+            .add_service(security.only(CLIENTS, limited(inputs)))
             .add_service(security.only(CLIENTS, limited(sweeps)))
             .add_service(security.only(CLIENTS, limited(cluster)))
             .add_service(security.only(CLIENTS, limited(registry)))

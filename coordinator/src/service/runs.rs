@@ -1,11 +1,14 @@
 //! `Runs` and `Advisor`: everything that is asked about one scenario.
 
+use std::io::Write;
+
 use futures_util::FutureExt;
 use tonic::codegen::BoxStream;
 use tonic::{Request, Response, Streaming};
 use warpwise_advisor::Limit;
+use warpwise_input::Spool;
 use warpwise_kernel::host::Checkpoint;
-use warpwise_proto::convert::{self, required};
+use warpwise_proto::convert;
 use warpwise_proto::transport::MAX_CHECKPOINT_BYTES;
 use warpwise_proto::v1::advisor_server::Advisor;
 use warpwise_proto::v1::recommend_request::Question;
@@ -51,10 +54,8 @@ impl Runs for Service {
     type ReplicateStream = BoxStream<Replication>;
 
     async fn replicate(&self, request: Request<ReplicateRequest>) -> Reply<Self::ReplicateStream> {
-        let mut request = request.into_inner();
-        let scenario = required(request.scenario.take()).map_err(Failure::from)?;
         self.stream(&self.runs, |client| {
-            replicate(self.context.clone(), scenario, request, client).boxed()
+            replicate(self.context.clone(), request.into_inner(), client).boxed()
         })
     }
 
@@ -91,26 +92,29 @@ async fn read_resume(
     let Some(Part::Run(request)) = first.and_then(|first| first.part) else {
         return Err(out_of_order());
     };
-    let mut stored = Vec::new();
+    let (mut stored, mut length) = (Spool::default(), 0);
+    let full = |error: std::io::Error| Failure::Overloaded(error.to_string());
     while let Some(ResumeRequest { part }) = parts.message().await.map_err(unreadable)? {
         let Some(Part::Checkpoint(piece)) = part else {
             return Err(out_of_order());
         };
-        if (stored.len() + piece.len()) as u64 > MAX_CHECKPOINT_BYTES {
+        length += piece.len() as u64;
+        if length > MAX_CHECKPOINT_BYTES {
             return Err(Failure::Overloaded(format!(
                 "the checkpoint is above the limit of {} GiB; resume it in one process",
                 MAX_CHECKPOINT_BYTES >> 30
             )));
         }
-        stored.extend(piece);
+        stored =
+            actor::compute(move || stored.write_all(&piece).map(|()| stored).map_err(full)).await?;
     }
-    let checkpoint = actor::compute(move || Ok(Checkpoint::from_bytes(&stored)?));
+    let checkpoint = actor::compute(move || Ok(Checkpoint::open(stored.finish().map_err(full)?)?));
     Ok((request, checkpoint.await?))
 }
 
 async fn profile(context: &Context, request: ProfileRequest) -> Result<ProfileResponse, Failure> {
     let link_delay = convert::link_delay(request.link_delay_s)?;
-    let simulation = context.load(required(request.scenario)?).await?;
+    let simulation = context.load_requested(request.scenario).await?;
     let layout = request.layout.unwrap_or_default();
     let layout = layout.resolve(&request.placement_table, simulation.default_placement())?;
     let team = context.membership.team(layout.workers as usize).await?;
@@ -138,7 +142,7 @@ async fn answer(context: &Context, request: RecommendRequest) -> Result<Recommen
     match request.question {
         Some(Question::Scenario(scenario)) => {
             let link_delay = convert::link_delay(request.link_delay_s)?;
-            let simulation = context.load(scenario.into()).await?;
+            let simulation = context.load_requested(Some(scenario)).await?;
             let mut wanted = v1::Configuration::default();
             (wanted.layout, wanted.flow) = (request.layout, request.flow);
             wanted.memory_bytes = request.memory_bytes;

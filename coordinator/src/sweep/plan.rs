@@ -37,6 +37,8 @@ pub(super) struct PlannedScenario {
     /// The parallel schemes that apply.
     pub(super) schemes: Vec<Scheme>,
     pub(super) cases: BTreeSet<Case>,
+    /// The plan's budget for each worker.
+    pub(super) memory: Option<u64>,
 }
 
 /// What a scenario is timed on.
@@ -98,6 +100,9 @@ impl ExpandedPlan {
         if repeats == 0 {
             return Err(invalid("`repeats` is 0: give 1 or more"));
         }
+        if plan.memory_bytes == Some(0) {
+            return Err(invalid("`memory` is 0: give a size above 0"));
+        }
         if plan.grids.is_empty() {
             return Err(invalid("the plan has no case: give at least one"));
         }
@@ -111,6 +116,7 @@ impl ExpandedPlan {
             catalog,
             equality,
             seed: plan.seed,
+            memory: plan.memory_bytes,
             expanded: Self {
                 repeats,
                 trials: 0,
@@ -145,6 +151,7 @@ struct Expansion<'a> {
     catalog: &'a Catalog,
     equality: Equality,
     seed: Option<u64>,
+    memory: Option<u64>,
     expanded: ExpandedPlan,
     /// The position of each scenario, by its [key](Equality::key).
     known: HashMap<Vec<u8>, usize>,
@@ -176,6 +183,11 @@ impl Expansion<'_> {
     }
 
     fn add_scenario(&mut self, scenario: v1::Scenario, grid: &Grid) -> Result<(), Failure> {
+        if scenario.files.values().any(|file| !file.sha256.is_empty()) {
+            return Err(invalid(
+                "a plan is stored with its files, so give their `content` and no `sha256`",
+            ));
+        }
         self.bytes += scenario.encoded_len();
         if self.bytes > MAX_SCENARIO_BYTES {
             let mib = MAX_SCENARIO_BYTES >> 20;
@@ -184,7 +196,7 @@ impl Expansion<'_> {
             )));
         }
         let scenario = Scenario::from(scenario);
-        let simulation = context::load(self.catalog, &scenario)?;
+        let simulation = context::load(self.catalog, scenario.clone())?;
         let key = self.equality.key(&scenario, &simulation);
         let (scenarios, repeats) = (&mut self.expanded.scenarios, self.expanded.repeats);
         let trials = &mut self.expanded.trials;
@@ -194,6 +206,7 @@ impl Expansion<'_> {
                 scenario,
                 schemes: Scheme::ALL.iter().copied().filter(applies).collect(),
                 cases: BTreeSet::new(),
+                memory: self.memory,
             });
             *trials = trials.saturating_add(repeats);
             scenarios.len() - 1

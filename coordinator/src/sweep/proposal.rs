@@ -98,6 +98,7 @@ pub(crate) async fn propose(
             seed: given.seed,
             cutoff: given.cutoff.or(Some(CUTOFF)),
             grids: grids.collect(),
+            memory_bytes: given.memory_bytes,
         }),
         reasons: reasons.collect(),
         network_version: network.version,

@@ -22,7 +22,7 @@ use crate::store::VersionedAdvisor;
 pub(super) const MOST_STARTS: u32 = 200;
 
 /// A scenario to recommend for, and the least link delay of its cases.
-type Question = (Scenario, Duration);
+type Question = (Scenario, Duration, Option<u64>);
 
 /// Returns the state in which the sweep ended. Once it has its network it is done, and
 /// cancelling only cuts its recommendations short.
@@ -79,13 +79,13 @@ async fn recommend(
 ) -> Result<(), Failure> {
     let (id, context) = (job.id, &job.context);
     let known = context.store.ask(move |db| db.recommendations(id)).await?;
-    for (index, (scenario, link_delay)) in (0..).zip(questions) {
+    for (index, (scenario, link_delay, memory)) in (0..).zip(questions) {
         if known.contains_key(&index) {
             continue;
         }
         let cluster = whole_cluster(job, link_delay).await?;
         let candidates = async {
-            let simulation = context.load(scenario).await?;
+            let simulation = context.load(scenario).await?.with_memory(memory);
             advice::candidates(context, simulation, cluster, Fixed::default()).await
         };
         // A model that fails here has failed its trials, which say why.
@@ -113,7 +113,11 @@ async fn whole_cluster(job: &Job, link_delay: Duration) -> Result<Cluster, Failu
 fn question(planned: &PlannedScenario) -> Question {
     let linked = planned.cases.iter().filter(|case| case.layout.workers > 1);
     let link_delay = linked.map(|case| case.link_delay).min();
-    (planned.scenario.clone(), link_delay.unwrap_or_default())
+    (
+        planned.scenario.clone(),
+        link_delay.unwrap_or_default(),
+        planned.memory,
+    )
 }
 
 /// A sweep with no label has nothing to train on, and its first failure says why.

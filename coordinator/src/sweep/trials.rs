@@ -164,7 +164,7 @@ impl ScenarioProgress {
     async fn load(&self, scenario: &Scenario) -> Result<Loaded, Failure> {
         let job = &self.job;
         let simulation = match job.context.load(scenario.clone()).await {
-            Ok(simulation) => simulation,
+            Ok(simulation) => simulation.with_memory(self.planned.memory),
             Err(failure) => return Ok(Err(failure)),
         };
         let mut known = self.measured.lock().await;
@@ -197,7 +197,8 @@ impl Repeat {
         expected: Option<Digest>,
     ) -> Result<Digest, Failure> {
         let (progress, job) = (&self.progress, &self.progress.job);
-        let configuration = case.under(scheme);
+        let mut configuration = case.under(scheme);
+        configuration.memory = progress.planned.memory;
         let mut trial = Trial {
             sweep_id: job.id,
             scenario_index: progress.index as u32,
@@ -220,7 +221,6 @@ impl Repeat {
                 trial.theoretical_speedup = measured.theoretical_speedup;
                 let spec = RunSpec {
                     context: &job.context,
-                    scenario: &self.scenario,
                     simulation,
                     configuration: &configuration,
                     link_delay: case.link_delay,
@@ -317,7 +317,7 @@ async fn undisturbed(
         }))
     };
     // Until the workers are ready, a call may have to wait behind the scenario's files.
-    let mut attempt = Attempt::prepare(spec, None).await?;
+    let mut attempt = Attempt::prepare(spec).await?;
     let silence = async {
         loop {
             sleep(ROLL_CALL).await;

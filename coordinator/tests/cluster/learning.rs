@@ -68,6 +68,7 @@ async fn another_labs_cases_are_imported_once_and_learned() {
     let table = export(&there, None).await;
     let import = async |rig: &Rig, table: &str| {
         let file = v1::InputFile {
+            sha256: Vec::new(),
             name: "there.csv".to_owned(),
             content: table.into(),
         };

@@ -62,17 +62,8 @@ async fn too_large_a_request_is_out_of_range() {
 }
 
 #[tokio::test]
-async fn too_many_objects_or_replications_are_invalid() {
+async fn too_many_replications_are_invalid() {
     let rig = Rig::new(2).await;
-    let scenario = Scenario::new("phold").set("objects", 20_000_001);
-    all_refuse(&rig, &scenario, Code::InvalidArgument, "at most 20000000").await;
-    let mut large = plan(&[("objects", &["8", "20000001"])]);
-    large.grids[0].model = "phold".into();
-    assert_refused(
-        rig.start_sweep(large).await,
-        Code::InvalidArgument,
-        "at most 20000000",
-    );
     let many = replicate(&rig, &Scenario::new("ring"), 100_001).await;
     assert_refused(many, Code::InvalidArgument, "100000");
 }

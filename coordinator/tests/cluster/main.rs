@@ -2,6 +2,7 @@
 
 mod builds;
 mod faults;
+mod inputs;
 mod learning;
 mod limits;
 mod machines;
@@ -10,5 +11,6 @@ mod proxy;
 mod rig;
 mod ring;
 mod runs;
+mod shares;
 mod sweep_faults;
 mod sweeps;

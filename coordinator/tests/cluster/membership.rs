@@ -117,7 +117,7 @@ async fn reflection_lists_the_public_services_and_each_is_healthy() {
     let ours: Vec<_> = names
         .filter(|name| name.starts_with("warpwise.v1."))
         .collect();
-    assert_eq!(ours.len(), 5);
+    assert_eq!(ours.len(), 6);
     for service in ours {
         Security::default()
             .dial(Role::Coordinator, "the coordinator", &address, service)

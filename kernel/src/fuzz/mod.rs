@@ -10,10 +10,17 @@ mod mutation;
 mod regressions;
 mod round_robin;
 
+use warpwise_input::Blob;
+
 use self::round_robin::{NODES, RoundRobin};
 use crate::{
     Scheme,
-    checkpoint::{self, Checkpoint, Piece},
+    checkpoint::{
+        self, Checkpoint, CheckpointWriter, Piece,
+        piece::{Content, Entry, Totals},
+    },
+    codec::{self, Form},
+    key::Key,
     outcome::Part,
     panic::catch,
     records::{RecordBatch, RecordMerge},
@@ -56,12 +63,12 @@ fn scheme(choice: u8) -> Scheme {
     Scheme::ALL[usize::from(choice) % Scheme::ALL.len()]
 }
 
-/// Three bytes pick a scheme, a node and a moment of a run. The rest replaces that node's mail.
+/// Three bytes pick a scheme, a node and a moment of a run. The rest replaces a frame for that node.
 pub const MAIL: Target = Target {
     seeds: || {
         let moments = (1..5).flat_map(|scheme| (0..48).map(move |turns| (scheme, turns)));
         let seed = |(choice, turns): (u8, u8)| {
-            let mut nodes = RoundRobin::new(scheme(choice), None);
+            let mut nodes = RoundRobin::new(scheme(choice));
             nodes.advance(turns.into()).unwrap();
             let node = turns % NODES;
             [&[choice, node, turns][..], nodes.mail(node)].concat()
@@ -72,52 +79,85 @@ pub const MAIL: Target = Target {
         let [choice, node, turns, mail @ ..] = bytes else {
             return false;
         };
-        let mut nodes = RoundRobin::new(scheme(*choice), None);
+        let mut nodes = RoundRobin::new(scheme(*choice));
         nodes.advance(u32::from(turns % 48)).unwrap();
         *nodes.mail(*node) = mail.to_vec();
         nodes.advance(TURNS_AFTER).is_ok()
     },
 };
 
-/// One byte picks a scheme to resume under. The rest is read as a stored checkpoint, and again as
-/// the body behind a correct checksum.
+/// One byte picks a scheme to resume under, and another gives the length of the totals. The rest is
+/// read as a stored checkpoint, and again as the totals and one shard behind correct checksums.
 pub const CHECKPOINT: Target = Target {
     seeds: || {
         let seed = |choice: u8| {
-            let pieces = RoundRobin::new(scheme(choice / 5), None).save();
-            [vec![choice], postcard::to_stdvec(&pieces).unwrap()].concat()
+            let (shard, totals) = saved(scheme(choice / 5));
+            let totals = Piece(Content::Totals(totals)).encode();
+            [vec![choice, totals.len() as u8], totals, shard].concat()
         };
         (0..25).map(seed).collect()
     },
     feed: |bytes| {
-        let [choice, body @ ..] = bytes else {
+        let [choice, length, rest @ ..] = bytes else {
             return false;
         };
-        let stored = Checkpoint::from_bytes(body);
-        let stored = stored.or_else(|_| Checkpoint::from_bytes(&checkpoint::seal(2, body)));
-        stored.is_ok_and(|checkpoint| resume(scheme(*choice), checkpoint))
+        let (totals, shard) = rest.split_at(rest.len().min((*length).into()));
+        let sealed = checkpoint::sealed(3, &[&Piece::shard(shard.to_vec()).encode(), totals]);
+        resume(scheme(*choice), rest.to_vec().into()) || resume(scheme(*choice), sealed)
     },
 };
 
-/// The only piece of a checkpoint.
-pub const PIECE: Target = Target {
-    seeds: || vec![RoundRobin::new(Scheme::Seq, None).save()[0].encode()],
-    feed: |bytes| {
-        let whole = Piece::decode(bytes).map(|piece| Checkpoint::assemble(vec![piece]));
-        matches!(whole, Ok(Ok(checkpoint)) if resume(Scheme::Tw, checkpoint.clone()))
+/// The body of a checkpoint of version 2, behind a correct checksum.
+pub const LEGACY_CHECKPOINT: Target = Target {
+    seeds: || {
+        let (shard, totals) = saved(Scheme::Seq);
+        let (rest, mut objects, mut events) = (&mut &shard[..], Vec::new(), Vec::new());
+        while !rest.is_empty() {
+            let entry = Entry::take(rest).unwrap();
+            let mut value = entry.bytes;
+            let out = if entry.is_event {
+                &mut events
+            } else {
+                &mut objects
+            };
+            if entry.is_event {
+                codec::append(out, &codec::take::<Key>(&mut value).unwrap()).unwrap();
+            }
+            if entry.form == Form::Described {
+                codec::append(out, &u32::MAX).unwrap();
+            }
+            codec::append(out, &entry.object).unwrap();
+            out.extend(value);
+        }
+        vec![postcard::to_stdvec(&vec![(0u32, 1u32, totals, objects, events)]).unwrap()]
     },
+    feed: |body| resume(Scheme::Tw, checkpoint::sealed(2, &[body])),
 };
 
-fn resume(scheme: Scheme, checkpoint: Checkpoint) -> bool {
-    RoundRobin::new(scheme, Some(checkpoint))
-        .advance(TURNS_AFTER)
-        .is_ok()
+/// All the entries of a checkpoint from the middle of a run, and its totals.
+fn saved(scheme: Scheme) -> (Vec<u8>, Totals) {
+    let pieces = RoundRobin::new(scheme).save();
+    let nodes = pieces.iter().filter(|piece| piece.is_last()).count();
+    let (mut writer, mut entries) = (CheckpointWriter::spooling(nodes as u32), Vec::new());
+    for piece in pieces {
+        match piece.0 {
+            Content::Shard(shard) => entries.extend(shard),
+            _ => _ = writer.add(piece),
+        }
+    }
+    (entries, writer.into_checkpoint().unwrap().totals)
+}
+
+fn resume(scheme: Scheme, stored: Blob) -> bool {
+    let run =
+        |checkpoint| RoundRobin::starting_from(scheme, Some(&checkpoint))?.advance(TURNS_AFTER);
+    Checkpoint::open(stored).is_ok_and(|checkpoint| run(checkpoint).is_ok())
 }
 
 /// A batch of records, which two sources then send.
 pub const RECORDS: Target = Target {
     seeds: || {
-        let mut nodes = RoundRobin::new(Scheme::Seq, None);
+        let mut nodes = RoundRobin::new(Scheme::Seq);
         let seed = |_| {
             nodes.advance(2).unwrap();
             nodes.records().encode()
@@ -138,7 +178,7 @@ pub const RECORDS: Target = Target {
 /// A worker's result, which two workers then send.
 pub const PART: Target = Target {
     seeds: || {
-        let parts = RoundRobin::new(Scheme::Tw, None).finish();
+        let parts = RoundRobin::new(Scheme::Tw).finish();
         parts.iter().map(Part::encode).collect()
     },
     feed: |bytes| {

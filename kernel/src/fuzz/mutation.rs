@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use super::{CHECKPOINT, MAIL, PART, PIECE, RECORDS, Target, on_a_node_stack};
+use super::{CHECKPOINT, LEGACY_CHECKPOINT, MAIL, PART, RECORDS, Target, on_a_node_stack};
 use crate::{Rng, panic::catch};
 
 /// Numbers at the edges of their types, as postcard writes them.
@@ -78,8 +78,8 @@ fn a_checkpoint_damaged_behind_its_checksum_is_refused_or_harmless() {
 }
 
 #[test]
-fn a_damaged_piece_is_refused_or_harmless() {
-    on_a_node_stack(|| survives(&PIECE, 2_000));
+fn a_damaged_checkpoint_of_version_2_is_refused_or_harmless() {
+    on_a_node_stack(|| survives(&LEGACY_CHECKPOINT, 2_000));
 }
 
 #[test]

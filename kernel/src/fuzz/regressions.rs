@@ -4,19 +4,21 @@
 use super::{
     CHECKPOINT, MAIL, PART, RECORDS,
     model::{OBJECTS, Payload},
-    on_a_node_stack,
-    round_robin::RoundRobin,
+    on_a_node_stack, saved,
 };
 use crate::{
-    Configuration, ObjectId, Scheme, Statistics,
-    checkpoint::Piece,
+    ObjectId, Scheme, Statistics,
+    checkpoint::{
+        Piece,
+        piece::{Content, Entry, Totals},
+    },
+    codec::Form,
     event::{Envelope, Tag},
-    gvt::{GvtUpdate, Report, Round, Stage, Utilization},
+    gvt::{Report, WorkerReport},
     key::Key,
-    message::{Batch, Message},
+    message::{Batch, frame},
     object::KernelState,
     outcome::{Part, Termination},
-    placement::NodeId,
     records::RecordBatch,
     time::Clock,
 };
@@ -28,9 +30,14 @@ fn encode(value: &impl serde::Serialize) -> Vec<u8> {
     postcard::to_stdvec(value).unwrap()
 }
 
-fn write(message: &Message) -> Vec<u8> {
+/// A frame with these bytes of a batch, for thread 0.
+fn frame_of(batch: &[u8]) -> Vec<u8> {
+    [&[0, 0][..], &(batch.len() as u32).to_le_bytes(), batch].concat()
+}
+
+fn write(batch: &Batch) -> Vec<u8> {
     let mut bytes = Vec::new();
-    message.write(&mut bytes).unwrap();
+    batch.write(&mut bytes).unwrap();
     bytes
 }
 
@@ -46,10 +53,24 @@ fn is_delivered(node: u8, turn: u8, mail: &[u8]) -> bool {
     on_a_node_stack(|| MAIL.check(&[&[time_warp(), node, turn], mail].concat()))
 }
 
-fn is_resumed(change: impl FnOnce(&mut Piece)) -> bool {
-    let mut pieces = RoundRobin::new(Scheme::Seq, None).save();
-    change(&mut pieces[0]);
-    on_a_node_stack(|| CHECKPOINT.check(&encode(&(time_warp(), pieces))))
+fn is_resumed(change: impl FnOnce(&mut Vec<u8>, &mut Totals)) -> bool {
+    let (mut shard, mut totals) = saved(Scheme::Seq);
+    change(&mut shard, &mut totals);
+    let totals = Piece(Content::Totals(totals)).encode();
+    let bytes = [vec![time_warp(), totals.len() as u8], totals, shard].concat();
+    on_a_node_stack(|| CHECKPOINT.check(&bytes))
+}
+
+fn entry(object: u32, is_event: bool, bytes: &[u8]) -> Vec<u8> {
+    let mut shard = Vec::new();
+    let entry = Entry {
+        object: ObjectId(object),
+        is_event,
+        form: Form::Compact,
+        bytes,
+    };
+    entry.write(&mut shard);
+    shard
 }
 
 /// A batch of one event, whose payload is given as bytes.
@@ -60,13 +81,13 @@ fn batch(key: Key, payload: &[u8]) -> Vec<u8> {
         tag: Tag::FIRST,
         payload: (),
     }]);
-    let bytes = write(&Message::Batch { round: 0, batch });
+    let bytes = write(&batch);
     let (head, no_antimessages) = bytes.split_at(bytes.len() - 1);
-    [head, payload, no_antimessages].concat()
+    frame_of(&[head, payload, no_antimessages].concat())
 }
 
 fn pending(key: Key, payload: &[u8]) -> Vec<u8> {
-    [&encode(&(key, ObjectId(0))), payload].concat()
+    entry(0, true, &[&encode(&key), payload].concat())
 }
 
 fn plain() -> Vec<u8> {
@@ -78,7 +99,7 @@ fn a_payload_cannot_claim_endless_items_or_depth() {
     let chain = |links| [[1, 1].repeat(links), plain()].concat();
     let accepted = |payload: &[u8]| {
         let key = key(20, 0, 999);
-        let resumed = is_resumed(|piece| piece.events.extend(pending(key, payload)));
+        let resumed = is_resumed(|shard, _| shard.extend(pending(key, payload)));
         assert_eq!(is_delivered(1, 0, &batch(key, payload)), resumed);
         resumed
     };
@@ -103,7 +124,7 @@ fn an_event_that_no_handler_could_have_sent_is_refused() {
     assert!(is_delivered(1, MIDWAY, &batch(key(20, 0, 999), &plain())));
     for key in impossible {
         assert!(!is_delivered(1, MIDWAY, &batch(key, &plain())), "{key:?}");
-        let resumed = is_resumed(|piece| piece.events.extend(pending(key, &plain())));
+        let resumed = is_resumed(|shard, _| shard.extend(pending(key, &plain())));
         assert!(!resumed, "{key:?}");
     }
 }
@@ -117,29 +138,30 @@ fn an_antimessage_cannot_reach_an_object_that_is_not_made_yet() {
         tag: Tag::FIRST,
         payload: (),
     });
-    let mail = write(&Message::Batch { round: 0, batch });
+    let mail = frame_of(&write(&batch));
     assert!(!is_delivered(1, 0, &mail));
 }
 
 #[test]
-fn a_gvt_update_can_neither_undo_what_is_committed_nor_skip_what_is_pending() {
-    let update = |gvt, termination, stage| {
-        write(&Message::GvtUpdate(GvtUpdate {
-            gvt,
-            termination,
-            earliest_input: Key::MIN,
-            utilization: Utilization::NONE,
-            allowance: Some(Round::first_allowance(&Configuration::sequential())),
-            stage,
-            expected: 0,
-        }))
+fn a_report_can_neither_take_gvt_back_nor_run_rounds_ahead() {
+    let reports = |least, termination, count| {
+        let report = WorkerReport {
+            nodes: Report {
+                least,
+                termination,
+                ..Report::NONE
+            },
+            limit: u64::MAX,
+            wants_checkpoint: false,
+        };
+        let mut bytes = Vec::new();
+        (0..count).for_each(|_| frame::push_report(&mut bytes, &report));
+        bytes
     };
-    let late = key(29, 0, 0);
     let false_ones = [
-        update(Key::MIN, Key::MAX, Stage::Run),
-        update(late, Key::MIN, Stage::Run),
-        update(late, Key::MAX, Stage::PauseAt(Key::MIN)),
-        update(late, Key::MAX, Stage::Run),
+        reports(Key::MIN, Key::MAX, 1),
+        reports(Key::MAX, Key::MIN, 1),
+        reports(Key::MAX, Key::MAX, 3),
     ];
     for (index, mail) in false_ones.iter().enumerate() {
         assert!(!is_delivered(1, MIDWAY, mail), "{index}");
@@ -147,43 +169,35 @@ fn a_gvt_update_can_neither_undo_what_is_committed_nor_skip_what_is_pending() {
 }
 
 #[test]
-fn a_report_cannot_overflow_the_leaders_counts() {
-    let report = write(&Message::Report(Report {
-        from: NodeId(1),
-        least: Key::MAX,
-        termination: Key::MAX,
-        earliest_output: Key::MAX,
-        committed: Key::MIN,
-        bytes: 0,
-        utilization: Utilization::NONE,
-        wants_checkpoint: false,
-        sent: vec![(NodeId(0), u64::MAX); 2],
-    }));
-    assert!(!is_delivered(0, 0, &report));
+fn a_frame_cannot_address_a_thread_that_does_not_exist() {
+    let mut mail = batch(key(20, 0, 999), &plain());
+    mail[0] = 1;
+    assert!(!is_delivered(1, MIDWAY, &mail));
 }
 
 #[test]
-fn a_checkpoint_with_counts_about_to_overflow_is_refused() {
-    let with_sends = |sends| {
-        is_resumed(|piece| {
-            let object = |id| {
-                let mut kernel = KernelState::new(0, id);
-                kernel.sends = sends;
-                encode(&(id, kernel, Payload::Link(None)))
-            };
-            piece.objects = (0..OBJECTS).map(ObjectId).flat_map(object).collect();
-        })
+fn a_checkpoint_holds_each_object_once_and_no_count_that_is_about_to_overflow() {
+    let with = |ids: Vec<u32>, sends| {
+        let object = |id| {
+            let mut kernel = KernelState::new(0, ObjectId(id));
+            kernel.sends = sends;
+            entry(id, false, &encode(&(kernel, Payload::Link(None))))
+        };
+        is_resumed(|shard, _| *shard = ids.into_iter().flat_map(object).collect())
     };
-    assert!(with_sends(999));
-    assert!(!with_sends(u64::MAX));
-    assert!(!is_resumed(|piece| piece.committed = u64::MAX));
+    assert!(with((0..OBJECTS).rev().collect(), 999));
+    assert!(!with((0..OBJECTS).collect(), u64::MAX));
+    assert!(!with((1..OBJECTS).collect(), 999));
+    assert!(!with((1..=OBJECTS).collect(), 999));
+    assert!(!with((0..OBJECTS).map(|id| id.max(1)).collect(), 999));
+    assert!(!is_resumed(|_, totals| totals.committed = u64::MAX));
 }
 
 #[test]
 fn a_checkpoint_cannot_blame_an_object_that_does_not_exist() {
     let stopped_by = |object| {
-        is_resumed(|piece| {
-            piece.termination = Some(Termination {
+        is_resumed(|_, totals| {
+            totals.termination = Some(Termination {
                 bound: key(20, 0, 0),
                 cause: key(1, 0, 0),
                 object: ObjectId(object),

@@ -14,12 +14,17 @@ use crate::{
     Configuration, Layout, RunError, Scenario, Scheme, Simulation,
     checkpoint::{Checkpoint, Piece},
     handler::Rules,
-    node::{Node, Step, Timing},
+    host::{
+        exchange::Exchange,
+        inbox::Mail,
+        wiring::{Wired, wire},
+    },
+    node::{Step, Timing},
     outcome::Part,
-    placement::NodeId,
     records::RecordBatch,
 };
 
+/// Each on a worker of its own.
 pub(super) const NODES: u8 = 3;
 
 pub(super) fn simulation() -> Simulation {
@@ -27,45 +32,53 @@ pub(super) fn simulation() -> Simulation {
 }
 
 pub(super) struct RoundRobin {
-    nodes: Vec<Node>,
-    mail: Vec<Vec<u8>>,
+    nodes: Vec<Wired>,
+    exchanges: Vec<Exchange>,
+    /// By receiver and sender.
+    frames: Vec<Vec<Vec<u8>>>,
     pieces: Vec<Piece>,
     parts: Vec<Option<Part>>,
     turn: u32,
 }
 
 impl RoundRobin {
-    pub fn new(scheme: Scheme, resume: Option<Checkpoint>) -> Self {
-        let rules = Rules::new(&FuzzModel, &Scenario::new("subject")).unwrap();
-        let rules = Rules { resume, ..rules };
-        let configuration = Configuration::new(scheme, Layout::new(NODES.into(), 1));
-        let nodes = configuration.effective_layout().nodes();
-        let model = Arc::new(FuzzModel);
-        let node = |id| Node::new(id, model.clone(), rules.clone(), &configuration, true);
-        Self {
-            nodes: (0..nodes).map(NodeId).map(node).collect(),
-            mail: vec![Vec::new(); nodes as usize],
-            pieces: Vec::new(),
-            parts: vec![None; nodes as usize],
-            turn: 0,
-        }
+    pub fn new(scheme: Scheme) -> Self {
+        Self::starting_from(scheme, None).unwrap()
     }
 
-    /// What a node will find at its next turn.
+    pub fn starting_from(scheme: Scheme, resume: Option<&Checkpoint>) -> Result<Self, RunError> {
+        let rules = Rules::new(&FuzzModel, &Scenario::new("subject")).unwrap();
+        let configuration = Configuration::new(scheme, Layout::new(NODES.into(), 1));
+        let (exchanges, nodes) = wire(Arc::new(FuzzModel), &rules, &configuration, resume, || {
+            false
+        })?;
+        Ok(Self {
+            frames: vec![vec![Vec::new(); nodes.len()]; nodes.len()],
+            pieces: Vec::new(),
+            parts: vec![None; nodes.len()],
+            turn: 0,
+            nodes,
+            exchanges,
+        })
+    }
+
+    /// What a node will find at its next turn, from the node before it.
     pub fn mail(&mut self, node: u8) -> &mut Vec<u8> {
-        &mut self.mail[usize::from(node) % self.nodes.len()]
+        let (node, nodes) = (usize::from(node), self.nodes.len());
+        &mut self.frames[node % nodes][(node + nodes - 1) % nodes]
     }
 
     pub fn records(&mut self) -> RecordBatch {
-        self.nodes[0].records().take()
+        self.nodes[0].node.records().take()
     }
 
     /// The pieces of a checkpoint from the middle of the run.
     pub fn save(mut self) -> Vec<Piece> {
         self.advance(3 * self.nodes.len() as u32).unwrap();
-        self.nodes[0].request_checkpoint();
+        self.exchanges[0].request_checkpoint();
         self.advance(300).unwrap();
-        assert_eq!(self.pieces.len(), self.nodes.len());
+        let ends = self.pieces.iter().filter(|piece| piece.is_last());
+        assert_eq!(ends.count(), self.nodes.len());
         self.pieces
     }
 
@@ -88,12 +101,22 @@ impl RoundRobin {
         if self.parts[index].is_some() {
             return Ok(());
         }
-        let node = &mut self.nodes[index];
-        node.receive_serialized(&mem::take(&mut self.mail[index]))?;
+        let (exchange, mut mail) = (&self.exchanges[index], Mail::default());
+        for (from, frame) in (0..).zip(&mut self.frames[index]) {
+            exchange.deliver(from, &mem::take(frame))?;
+        }
+        exchange.inboxes[0].collect(&mut mail);
+        let node = &mut self.nodes[index].node;
+        node.receive_serialized(&mail.serialized)?;
+        (mail.messages.into_iter()).for_each(|message| node.receive(message));
+        if node.is_save_due() {
+            node.save(&mut |piece| self.pieces.push(piece))?;
+        }
+        let now = Duration::from_millis(self.turn.into());
         let readings = Cell::new(0);
         let step = node.step(Timing {
             slice: 4,
-            now: Duration::from_millis(self.turn.into()),
+            now,
             event_ns: 100.0,
             clock: &|| Duration::from_nanos(readings.replace(readings.get() + 100)),
             deadline: Duration::MAX,
@@ -101,12 +124,11 @@ impl RoundRobin {
             nodes_per_core: 1.0,
             has_mail: &AtomicBool::new(false),
         })?;
-        self.pieces.extend(node.take_saved().transpose()?);
-        for (to, message) in node.transmits() {
-            message.write(&mut self.mail[to.index()]).unwrap();
+        for (to, frame) in self.nodes[index].transmit(&self.exchanges, now, false)? {
+            self.frames[to as usize][index].extend(frame);
         }
         if step == Step::Finished {
-            let part = node.part()?;
+            let part = self.nodes[index].node.part()?;
             if let Some(termination) = &part.termination {
                 assert!(
                     termination.object.0 < OBJECTS,

@@ -1,22 +1,22 @@
-//! Global virtual time (GVT), found by counting messages per round while the nodes keep working,
-//! after Mattern, "Efficient algorithms for distributed snapshots and global virtual time
-//! approximation" (1993).
+//! Global virtual time (GVT), found in rounds while the nodes keep working, after Mattern, "Efficient
+//! algorithms for distributed snapshots and global virtual time approximation" (1993).
 //!
-//! Every message is stamped with its sender's current round. A node ends its round with a
-//! [`Report`] to the leader: the least key among its pending events, its held messages and all that
-//! it sent during the round, and how many messages it sent to whom. The leader's [`GvtUpdate`] gives
-//! the least of those keys, which is GVT, and tells each node how many messages to expect.
+//! A node ends its round with a [`Report`] to its worker's [`Gateway`]: the least key among its pending
+//! events, its held messages and all that it sent during the round. Once all of a worker's nodes have
+//! reported, the gateway sends one [`WorkerReport`] to each other worker. With the reports of all the
+//! workers, each gateway computes the same GVT and gives its own nodes a [`GvtUpdate`].
 //!
-//! The invariant: a node does not report again until it has received that many. So at each report,
-//! messages of earlier rounds are in some node's queue, and messages of this round are covered by
-//! their senders. Nothing is in flight unseen, and a round takes two hops.
+//! The invariant: a report travels behind all that was sent before it, as a marker does in Chandy and
+//! Lamport's snapshots (1985), and a node does not report again until it has its update. So by then
+//! it has every message of that round, and messages of the next are covered by their senders. Nothing
+//! is in flight unseen, nothing needs counting, and a round crosses the network once.
 //!
 //! The same round carries each node's safe bound, below which nothing more can reach it, and its
 //! [`Allowance`] of memory.
 
-mod counter;
+mod bounds;
 mod flow;
-mod leader;
+mod gateway;
 mod pause;
 mod round;
 mod utilization;
@@ -24,20 +24,17 @@ mod utilization;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::{
-    counter::MessageCounter,
     flow::Allowance,
+    gateway::Gateway,
     pause::Stage,
     round::{NodeStatus, Round},
     utilization::Utilization,
 };
-use crate::{key::Key, placement::NodeId};
+use crate::key::Key;
 
-pub(crate) const LEADER: NodeId = NodeId(0);
-
-/// A node's account of one round. The first to reach the leader also asks for the others'.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+/// One node's account of a round, or that of several nodes combined.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Report {
-    pub from: NodeId,
     pub least: Key,
     /// The node will send nothing below this, unless a message yet to be sent makes it.
     pub earliest_output: Key,
@@ -48,20 +45,44 @@ pub(crate) struct Report {
     /// The memory of its objects and pending events.
     pub bytes: u64,
     pub utilization: Utilization,
+    pub has_sent: bool,
+}
+
+impl Report {
+    /// That of no nodes.
+    pub const NONE: Self = Self {
+        least: Key::MAX,
+        earliest_output: Key::MAX,
+        committed: Key::MIN,
+        termination: Key::MAX,
+        bytes: 0,
+        utilization: Utilization::NONE,
+        has_sent: false,
+    };
+
+    /// The result does not depend on the order in which reports are added.
+    fn add(&mut self, other: &Self) {
+        self.least = self.least.min(other.least);
+        self.earliest_output = self.earliest_output.min(other.earliest_output);
+        self.committed = self.committed.max(other.committed);
+        self.termination = self.termination.min(other.termination);
+        self.bytes = self.bytes.saturating_add(other.bytes);
+        self.utilization.add(&other.utilization);
+        self.has_sent |= other.has_sent;
+    }
+}
+
+/// A worker's account of a round. Its size does not depend on the number of nodes.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct WorkerReport {
+    pub nodes: Report,
+    /// Its memory budget.
+    pub limit: u64,
     pub wants_checkpoint: bool,
-    pub sent: Vec<(NodeId, u64)>,
 }
 
-/// Tells a node that another has reported.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) struct Poll {
-    pub round: u64,
-    /// This round's GVT will be no higher.
-    pub ceiling: Key,
-}
-
-/// The leader's answer to a round's reports, as one node gets it.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+/// The answer to a round's reports, as one node gets it.
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct GvtUpdate {
     pub gvt: Key,
     /// The least [`Report::earliest_output`] of the other nodes.
@@ -72,6 +93,4 @@ pub(crate) struct GvtUpdate {
     pub stage: Stage,
     /// `None` if the model itself does not fit in this node's worker.
     pub allowance: Option<Allowance>,
-    /// Messages sent to this node during the round.
-    pub expected: u64,
 }

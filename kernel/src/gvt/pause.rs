@@ -1,20 +1,17 @@
 //! Pauses all the nodes at one key, where they hold just what a sequential run would. That is how a
 //! checkpoint is taken, and how a run finds out whether its model fits in memory.
 //!
-//! First the nodes freeze, and report how far each has committed. The greatest committed key becomes the
-//! point of the pause. Nodes
-//! undo what they have run past it, run their safe events up to it, and wait. Once GVT has reached
-//! it and a further round has passed with nothing sent, every message is in its queue. For a
+//! First the nodes freeze, and report how far each has committed. The greatest committed key becomes
+//! the point of the pause. Nodes undo what they have run past it, run their safe events up to it, and
+//! wait. Once GVT has reached it and a further round has passed with nothing sent, every message is in its queue. For a
 //! checkpoint the nodes save during one more round, so that none runs on before all have saved.
 
 use std::mem;
 
-use serde::{Deserialize, Serialize};
-
 use crate::key::Key;
 
 /// What a GVT update tells the nodes to do.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Stage {
     Run,
     Freeze,
@@ -43,7 +40,7 @@ pub(super) struct RoundResult {
     pub is_over_budget: bool,
 }
 
-/// The leader's state machine for a pause.
+/// The state machine of a pause. Each worker has one, and they all agree.
 pub(super) struct Pause {
     pub wants_checkpoint: bool,
     stage: Stage,

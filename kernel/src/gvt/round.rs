@@ -1,22 +1,15 @@
 //! One node's part in the rounds of GVT: what it has done since its last report, and what the last
 //! GVT update said.
-//!
-//! Node 0 leads. In a run of two nodes, they exchange their reports and each computes the update, so
-//! that a round takes one hop.
 
 use std::{mem, time::Duration};
 
-use super::{
-    Allowance, GvtUpdate, LEADER, MessageCounter, Report, Stage, Utilization, flow::FlowControl,
-    leader::Leader,
-};
-use crate::{
-    configuration::Configuration, key::Key, message::Message, placement::NodeId,
-    scheme::RoundCounts,
-};
+use super::{GvtUpdate, Report, Stage, Utilization, bounds::Bounds};
+use crate::{host::CROWDED, key::Key, scheme::RoundCounts};
 
 /// Idleness is averaged over about this long, since nodes whose loads alternate wait in turn.
 const IDLE_AVERAGING: Duration = Duration::from_millis(10);
+/// About what it takes to wake a node that has slept, and to fill the cache for it again.
+const SWITCH_NS: f64 = 15_000.0;
 
 /// What a node knows of itself when it reports.
 pub(crate) struct NodeStatus {
@@ -28,18 +21,15 @@ pub(crate) struct NodeStatus {
     pub termination: Key,
     pub bytes: usize,
     pub spared_ns: f64,
+    pub event_ns: f64,
     pub nodes_per_core: f32,
     /// Since the run began.
     pub rolled_back: u64,
 }
 
 pub(crate) struct Round {
-    me: NodeId,
-    nodes: u32,
     lookahead: u64,
-    pub counter: MessageCounter,
-    leader: Option<Leader>,
-    pub wants_checkpoint: bool,
+    pub bounds: Bounds,
     /// The work since the last report.
     pub current: RoundCounts,
     /// The work of the round whose GVT update is awaited.
@@ -56,15 +46,10 @@ pub(crate) struct Round {
 }
 
 impl Round {
-    pub fn new(me: NodeId, configuration: &Configuration, lookahead: u64, polls: bool) -> Self {
-        let nodes = configuration.effective_layout().nodes();
+    pub fn new(lookahead: u64) -> Self {
         Self {
-            me,
-            nodes,
             lookahead,
-            counter: MessageCounter::new(nodes, lookahead),
-            leader: (me == LEADER || nodes == 2).then(|| Leader::new(configuration, polls)),
-            wants_checkpoint: false,
+            bounds: Bounds::new(lookahead),
             current: RoundCounts::default(),
             reported: RoundCounts::default(),
             reported_at: Duration::ZERO,
@@ -74,15 +59,6 @@ impl Round {
             stage: Stage::Run,
             termination: Key::MAX,
         }
-    }
-
-    /// What a node may use before the first GVT update.
-    pub fn first_allowance(configuration: &Configuration) -> Allowance {
-        FlowControl::new(configuration).allowance(LEADER)
-    }
-
-    pub fn leads(&self) -> bool {
-        self.leader.is_some()
     }
 
     #[inline]
@@ -109,23 +85,20 @@ impl Round {
         }
     }
 
-    /// Ends this node's round. Returns the GVT update if this was the last report.
-    pub fn report(
-        &mut self,
-        status: &NodeStatus,
-        now: Duration,
-        transmits: &mut Vec<(NodeId, Message)>,
-    ) -> Option<GvtUpdate> {
+    /// Ends this node's round.
+    pub fn report(&mut self, status: &NodeStatus, now: Duration) -> Report {
         self.note_idleness(self.idle_since.is_some(), now);
         self.reported = mem::take(&mut self.current);
+        let work_ns = self.reported.executed as f64 * status.event_ns;
+        self.reported.switching =
+            (status.nodes_per_core > CROWDED).then_some((SWITCH_NS / (SWITCH_NS + work_ns)) as f32);
         let elapsed = now - mem::replace(&mut self.reported_at, now);
         let weighed = self.idle * IDLE_AVERAGING.as_secs_f32() + self.reported.idle.as_secs_f32();
         self.idle = weighed / (IDLE_AVERAGING + elapsed).as_secs_f32();
         let undone = status.rolled_back - mem::replace(&mut self.rolled_back, status.rolled_back);
-        let (least_sent, sent) = self.counter.end_round();
+        let least_sent = self.bounds.end_round();
         let least = status.next.min(status.horizon).min(least_sent);
-        let report = Report {
-            from: self.me,
+        Report {
             least,
             earliest_output: least.earliest_effect(self.lookahead).min(status.horizon),
             committed: status.committed,
@@ -138,41 +111,16 @@ impl Round {
                 spared_ns: status.spared_ns as u32,
                 idle: (1.0 - (1.0 - self.idle) * status.nodes_per_core).max(0.0),
             },
-            wants_checkpoint: mem::take(&mut self.wants_checkpoint),
-            sent,
-        };
-        let update = self.lead(&report, transmits);
-        match (self.nodes, self.me) {
-            (2, NodeId(me)) => transmits.push((NodeId(1 - me), Message::Report(report))),
-            (_, LEADER) => {}
-            _ => transmits.push((LEADER, Message::Report(report))),
+            has_sent: least_sent < Key::MAX,
         }
-        update
-    }
-
-    /// Takes a report as the leader. Returns this node's GVT update if that was the last one.
-    pub fn lead(
-        &mut self,
-        report: &Report,
-        transmits: &mut Vec<(NodeId, Message)>,
-    ) -> Option<GvtUpdate> {
-        let mut own = None;
-        let route = |to, message| match message {
-            Message::GvtUpdate(update) if to == self.me => own = Some(update),
-            Message::Poll(poll) if to == self.me => self.counter.poll(poll),
-            _ if self.nodes == 2 => {}
-            message => transmits.push((to, message)),
-        };
-        self.leader.as_mut()?.receive(report, route);
-        own
     }
 
     /// Takes in a GVT update, and returns the work of the round that it ends.
     pub fn accept(&mut self, update: &GvtUpdate) -> RoundCounts {
         if update.stage == Stage::Freeze {
-            self.counter.revoke_safe();
+            self.bounds.revoke_safe();
         }
-        self.counter.accept(update);
+        self.bounds.accept(update);
         (self.stage, self.termination) = (update.stage, update.termination);
         self.reported
     }

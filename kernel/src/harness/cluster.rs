@@ -1,59 +1,89 @@
-//! The harness's driver: nodes of uneven speed, joined by FIFO links of uneven delay.
+//! The harness's driver: nodes of uneven speed, on workers that are joined by FIFO links of uneven
+//! delay.
 //!
 //! It sees everything, so it checks each new GVT against the true least outstanding key.
 
 use std::{
     cell::Cell,
-    collections::VecDeque,
+    collections::{BTreeMap, VecDeque},
     marker::PhantomData,
-    sync::{Arc, atomic::AtomicBool},
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
     time::Duration,
 };
 
+use warpwise_input::Spool;
+
 use crate::{
     Configuration, Model, Outcome, Params, Rng, RunError, Scenario, Simulation,
-    checkpoint::{Checkpoint, Piece},
+    checkpoint::{Checkpoint, CheckpointWriter, Piece},
     event::Envelope,
     handler::Rules,
+    host::{
+        exchange::Exchange,
+        inbox::{Mail, Urgency},
+        wiring::{Wired, wire},
+    },
     key::Key,
-    message::{Batch, Message},
-    node::{Node, Step, Timing},
-    placement::NodeId,
+    message::{
+        Batch, Message,
+        frame::{self, Item},
+    },
+    node::{Step, Timing},
     records::{RecordBatch, RecordMerge},
 };
 
 /// Far more turns than any test needs: a run that gets here is going round in circles.
-const MOST_TURNS: u64 = 2_000_000;
+const MOST_TURNS: u64 = 20_000_000;
 
 struct Host {
-    node: Node,
-    /// Messages with the turn at which each arrives, in that order.
-    inbox: VecDeque<(u64, Message)>,
-    /// When the latest message from each other node arrives. The next may not overtake it.
-    arrivals: Vec<u64>,
+    wired: Wired,
     /// The chance that it uses a turn.
     speed: f64,
     last: Step,
+    /// Whether it was held up between its last step and passing on what that sent.
+    is_held_up: bool,
+    /// The mail that ends its waiting.
+    wakes_for: Urgency,
     gvt: Key,
     is_running: bool,
 }
 
-impl Host {
-    fn bytes<M: Model>(&mut self) -> usize {
-        let events = self
-            .inbox
-            .iter_mut()
-            .flat_map(|(_, message)| match message {
-                Message::Batch { batch, .. } => &batch.events_mut::<M::Event>()[..],
-                _ => &[],
-            });
-        self.node.bytes() + events.map(Envelope::bytes).sum::<usize>()
+/// The frames on their way to one worker.
+struct Downlink {
+    /// Each with the turn at which it arrives and its sender, in order of arrival.
+    frames: VecDeque<(u64, u32, Vec<u8>)>,
+    /// When the latest frame from each other worker arrives. The next may not overtake it.
+    arrivals: Vec<u64>,
+}
+
+/// What one worker has handled for GVT, as if one thread had done it all.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Load {
+    /// The reports that it sent and took, and the polls and updates that it gave its nodes.
+    pub messages: u64,
+    /// Their size: on the wire if they crossed it, and else in memory.
+    pub bytes: u64,
+    /// The most frames that it sent at once.
+    pub most_frames: usize,
+}
+
+impl Load {
+    fn add(&mut self, bytes: usize) {
+        self.messages += 1;
+        self.bytes += bytes as u64;
     }
 }
 
 pub(crate) struct Cluster<M: Model> {
     simulation: Simulation,
     hosts: Vec<Host>,
+    exchanges: Vec<Exchange>,
+    downlinks: Vec<Downlink>,
+    /// How many batches in flight have each least key, and the memory of their events.
+    in_flight: (BTreeMap<Key, u32>, usize),
     rng: Rng,
     turn: u64,
     mean_delay: f64,
@@ -62,14 +92,30 @@ pub(crate) struct Cluster<M: Model> {
     records: String,
     /// How long they were at the latest checkpoint.
     records_saved: usize,
-    pieces: Vec<Piece>,
+    saving: Option<CheckpointWriter<Spool>>,
+    /// The highest GVT that has been checked.
+    gvt: Key,
     /// The latest whole one.
     pub checkpoint: Option<Checkpoint>,
-    /// Reports, polls and GVT updates sent.
-    pub gvt_messages: u64,
+    /// By worker.
+    pub loads: Vec<Load>,
     /// Times that the nodes were told to pause.
     pub pauses: u64,
     model: PhantomData<M>,
+}
+
+/// The least key in `batch`, and the memory of its events.
+fn measure<M: Model>(batch: &mut Batch) -> (Key, usize) {
+    let least_antimessage = batch.antimessages.iter().map(|anti| anti.key).min();
+    let events = batch.events_mut::<M::Event>();
+    let keys = events
+        .iter()
+        .map(|event| event.key)
+        .chain(least_antimessage);
+    (
+        keys.min().unwrap(),
+        events.iter().map(Envelope::bytes).sum(),
+    )
 }
 
 pub(super) fn build<M: Model>(scenario: &Scenario) -> (Arc<M>, Rules) {
@@ -90,38 +136,44 @@ impl<M: Model> Cluster<M> {
         seed: u64,
     ) -> Self {
         let (model, rules) = build::<M>(scenario);
-        let rules = Rules { resume, ..rules };
         let mut rng = Rng::new(seed, 0);
-        let nodes = configuration.effective_layout().nodes();
-        let host = |id| Host {
-            node: Node::new(
-                NodeId(id),
-                model.clone(),
-                rules.clone(),
-                configuration,
-                true,
-            ),
-            inbox: VecDeque::new(),
-            arrivals: vec![0; nodes as usize],
+        // With seed 0 no worker relays, as none does that has cores of its own.
+        let relaying = [0.0, 0.0, 0.5, 1.0][seed as usize % 4];
+        let wired = wire(model, &rules, configuration, resume.as_ref(), || {
+            rng.chance(relaying)
+        });
+        let (exchanges, wired) = wired.unwrap();
+        let nodes = wired.len();
+        let host = |wired| Host {
+            wired,
             speed: if rng.chance(0.2) { 0.15 } else { 1.0 },
             last: Step::Worked(0),
+            is_held_up: false,
+            wakes_for: [Urgency::Events, Urgency::Control][usize::from(rng.chance(0.2))],
             gvt: Key::MIN,
             is_running: true,
         };
-        let hosts = (0..nodes).map(host).collect();
+        let downlink = |_| Downlink {
+            frames: VecDeque::new(),
+            arrivals: vec![0; exchanges.len()],
+        };
         Self {
             simulation: Simulation::new::<M>(scenario).unwrap(),
-            hosts,
-            mean_delay: [0.0, 1.0, 6.0][rng.below(3) as usize] * f64::from(nodes),
+            hosts: wired.into_iter().map(host).collect(),
+            downlinks: exchanges.iter().map(downlink).collect(),
+            loads: vec![Load::default(); exchanges.len()],
+            exchanges,
+            in_flight: Default::default(),
+            mean_delay: [0.0, 1.0, 6.0][rng.below(3) as usize] * nodes as f64,
             copy_time: Duration::from_nanos([1, 30, 300, 30_000][rng.below(4) as usize]),
             rng,
             turn: 0,
-            merge: RecordMerge::new(nodes as usize),
+            merge: RecordMerge::new(nodes),
             records: String::new(),
             records_saved: 0,
-            pieces: Vec::new(),
+            saving: None,
+            gvt: Key::MIN,
             checkpoint: None,
-            gvt_messages: 0,
             pauses: 0,
             model: PhantomData,
         }
@@ -137,10 +189,8 @@ impl<M: Model> Cluster<M> {
     pub fn run_metered(&mut self) -> (Result<Outcome, RunError>, usize) {
         let peak = Cell::new(0);
         let result = self.advance_until(|cluster| {
-            peak.set(
-                peak.get()
-                    .max(cluster.hosts.iter_mut().map(Host::bytes::<M>).sum()),
-            );
+            let held = cluster.hosts.iter_mut().map(|host| host.wired.node.bytes());
+            peak.set(peak.get().max(held.sum::<usize>() + cluster.in_flight.1));
             false
         });
         (result.and_then(|()| self.drive()), peak.get())
@@ -153,7 +203,7 @@ impl<M: Model> Cluster<M> {
             self.advance_until(|cluster| cluster.turn >= ask_at)
                 .unwrap();
             self.checkpoint = None;
-            self.hosts[0].node.request_checkpoint();
+            self.exchanges[0].request_checkpoint();
             self.advance_until(|cluster| cluster.checkpoint.is_some())
                 .unwrap();
         }
@@ -165,53 +215,126 @@ impl<M: Model> Cluster<M> {
 
     /// Replaces all the nodes with new ones that start from the checkpoint, as do the records.
     pub fn recover(&mut self, scenario: &Scenario, configuration: &Configuration) {
-        let stored = self.checkpoint.as_ref().unwrap().to_bytes();
-        let resume = Checkpoint::from_bytes(&stored).unwrap();
+        let stored = self.checkpoint.as_ref().unwrap().stored();
+        let resume = Checkpoint::open(stored.clone()).unwrap();
         let fresh = Self::starting_from(Some(resume), scenario, configuration, self.rng.bits());
         let old = std::mem::replace(self, fresh);
         self.records = old.records[..old.records_saved].to_owned();
     }
 
     fn advance_until(&mut self, done: impl Fn(&mut Self) -> bool) -> Result<(), RunError> {
-        while !done(self) && self.hosts.iter().any(|host| host.last != Step::Finished) {
-            let can_go_on = |host: &Host| match host.last {
-                Step::Worked(_) => true,
-                Step::Waiting => !host.inbox.is_empty(),
-                Step::Finished => false,
-            };
-            assert!(self.hosts.iter().any(can_go_on), "deadlock");
+        let is_over = |host: &Host| host.last == Step::Finished && !host.is_held_up;
+        while !done(self) && !self.hosts.iter().all(is_over) {
+            let has_frames = self.downlinks.iter().any(|link| !link.frames.is_empty());
+            assert!(
+                has_frames || self.hosts.iter().any(|host| self.is_awake(host)),
+                "deadlock"
+            );
             assert!(self.turn < MOST_TURNS, "livelock");
             self.turn += 1;
             let index = self.rng.below(self.hosts.len() as u32) as usize;
-            if self.rng.chance(self.hosts[index].speed) {
+            self.deliver(index)?;
+            if self.rng.chance(self.hosts[index].speed) && self.is_awake(&self.hosts[index]) {
                 self.take_turn(index)?;
             }
         }
         Ok(())
     }
 
+    /// Like a thread, a waiting node does nothing until a message wakes it.
+    fn is_awake(&self, host: &Host) -> bool {
+        let inbox = &self.exchanges[host.wired.worker].inboxes[host.wired.thread];
+        match host.last {
+            _ if host.is_held_up => true,
+            Step::Worked(_) => true,
+            Step::Waiting => inbox.flag(host.wakes_for).load(Relaxed),
+            Step::Finished => false,
+        }
+    }
+
     fn drive(&mut self) -> Result<Outcome, RunError> {
         self.advance_until(|_| false)?;
-        let parts = self.hosts.iter_mut().map(|host| host.node.part());
+        let parts = self.hosts.iter_mut().map(|host| host.wired.node.part());
         self.simulation
             .outcome(parts.collect::<Result<Vec<_>, _>>()?)
     }
 
+    fn now(&self) -> Duration {
+        Duration::from_micros(50 * self.turn)
+    }
+
     fn take_turn(&mut self, index: usize) -> Result<(), RunError> {
-        let host = &mut self.hosts[index];
-        let mut awake = matches!(host.last, Step::Worked(_));
-        while let Some((_, message)) = host.inbox.pop_front_if(|(due, _)| *due <= self.turn) {
-            assert!(host.node.is_valid(&message));
-            host.node.receive(message);
-            awake = true;
+        if !std::mem::take(&mut self.hosts[index].is_held_up) {
+            self.receive(index)?;
+            self.step(index)?;
+            self.check_gvt(index);
+            if self.rng.chance(0.2) {
+                self.hosts[index].is_held_up = true;
+                return Ok(());
+            }
         }
-        // Like a thread, a waiting node does nothing until a message wakes it.
-        if !awake {
-            return Ok(());
+        self.transmit(index)
+    }
+
+    fn receive(&mut self, index: usize) -> Result<(), RunError> {
+        let (host, mut mail) = (&mut self.hosts[index], Mail::default());
+        if host.last == Step::Waiting {
+            host.wired.wake(&self.exchanges);
         }
+        let Wired {
+            node,
+            worker,
+            thread,
+            ..
+        } = &mut host.wired;
+        self.exchanges[*worker].inboxes[*thread].collect(&mut mail);
+        let mut land = |batch: &mut Batch| {
+            let ((least, bytes), (keys, all_bytes)) = (measure::<M>(batch), &mut self.in_flight);
+            *all_bytes = all_bytes.saturating_sub(bytes);
+            let count = keys.remove(&least).expect("a batch arrives as it was sent");
+            keys.extend((count > 1).then(|| (least, count - 1)));
+        };
+        let rest = &mut &mail.serialized[..];
+        while !rest.is_empty() {
+            let mut batch = Batch::of::<M::Event>(Vec::new());
+            batch.read(rest).unwrap();
+            land(&mut batch);
+        }
+        node.receive_serialized(&mail.serialized)?;
+        for mut message in mail.messages {
+            match &mut message {
+                Message::Batch(batch) => {
+                    assert!(node.is_valid(batch));
+                    land(batch);
+                }
+                _ => self.loads[*worker].add(size_of::<Message>()),
+            }
+            node.receive(message);
+        }
+        let batch = RecordBatch::decode(&node.records().take().encode())?;
+        self.records.push_str(self.merge.push(index, batch).csv());
+        self.save_if_due(index)
+    }
+
+    fn save_if_due(&mut self, index: usize) -> Result<(), RunError> {
+        let nodes = self.hosts.len() as u32;
+        let (node, mut is_whole) = (&mut self.hosts[index].wired.node, false);
+        if node.is_save_due() {
+            let writer = self
+                .saving
+                .get_or_insert_with(|| CheckpointWriter::spooling(nodes));
+            node.save(&mut |piece| is_whole = writer.add(Piece::decode(piece.encode()).unwrap()))?;
+        }
+        if let Some(writer) = self.saving.take_if(|_| is_whole) {
+            self.checkpoint = Some(writer.into_checkpoint().unwrap());
+            self.records_saved = self.records.len();
+        }
+        Ok(())
+    }
+
+    fn step(&mut self, index: usize) -> Result<(), RunError> {
         // Each reading of the clock is a little later, so that copies seem to take time.
-        let (now, tick) = (Duration::from_micros(50 * self.turn), self.copy_time);
-        let readings = Cell::new(0);
+        let (now, tick, readings) = (self.now(), self.copy_time, Cell::new(0));
         let timing = Timing {
             slice: 1 + self.rng.below(12) as usize,
             event_ns: [10.0, 1e3, 5e6][self.rng.below(3) as usize],
@@ -222,62 +345,81 @@ impl<M: Model> Cluster<M> {
             nodes_per_core: 1.0,
             has_mail: &AtomicBool::new(self.rng.chance(0.1)),
         };
-        host.last = host.node.step(timing)?;
-        let was_running = std::mem::replace(&mut host.is_running, host.node.is_running());
+        let host = &mut self.hosts[index];
+        let node = &mut host.wired.node;
+        let can_report = node.can_report();
+        host.last = node.step(timing)?;
+        if can_report && !node.can_report() {
+            self.loads[host.wired.worker].add(size_of::<crate::gvt::Report>());
+        }
+        let was_running = std::mem::replace(&mut host.is_running, node.is_running());
         self.pauses += u64::from(index == 0 && was_running && !host.is_running);
-        let batch = RecordBatch::decode(&host.node.records().take().encode())?;
-        self.records.push_str(self.merge.push(index, batch).csv());
-        self.pieces.extend(host.node.take_saved().transpose()?);
-        for (to, message) in host.node.transmits().collect::<Vec<_>>() {
-            self.post(index, to, message);
+        for (least, bytes) in node.untransmitted().map(measure::<M>) {
+            *self.in_flight.0.entry(least).or_default() += 1;
+            self.in_flight.1 += bytes;
         }
-        if self.pieces.len() == self.hosts.len() {
-            self.checkpoint = Some(Checkpoint::assemble(std::mem::take(&mut self.pieces))?);
-            self.records_saved = self.records.len();
-        }
-        self.check_gvt(index);
         Ok(())
     }
 
-    fn post(&mut self, from: usize, to: NodeId, mut message: Message) {
-        self.gvt_messages += u64::from(!matches!(message, Message::Batch { .. }));
-        if self.rng.chance(0.2) {
-            let mut bytes = Vec::new();
-            message.write(&mut bytes).unwrap();
-            message = Message::read(&mut &bytes[..], || Batch::of::<M::Event>(Vec::new())).unwrap();
+    fn transmit(&mut self, index: usize) -> Result<(), RunError> {
+        let (now, host) = (self.now(), &mut self.hosts[index]);
+        let frames = (host.wired).transmit(&self.exchanges, now, host.last == Step::Waiting)?;
+        let from = host.wired.worker;
+        self.post(from, frames)
+    }
+
+    fn post(&mut self, from: usize, frames: Vec<(u32, Vec<u8>)>) -> Result<(), RunError> {
+        self.loads[from].most_frames = self.loads[from].most_frames.max(frames.len());
+        for (to, frame) in frames {
+            let mut rest = &frame[..];
+            while !rest.is_empty() {
+                let before = rest.len();
+                if let Item::Report(_) = frame::take_item(&mut rest)? {
+                    self.loads[from].add(before - rest.len());
+                    self.loads[to as usize].add(before - rest.len());
+                }
+            }
+            let link = &mut self.downlinks[to as usize];
+            let stall = if self.rng.chance(0.02) { 20.0 } else { 1.0 };
+            let delay = self.rng.exponential(stall * self.mean_delay) as u64;
+            let due = link.arrivals[from].max(self.turn + delay);
+            link.arrivals[from] = due;
+            let place = link.frames.partition_point(|(other, ..)| *other <= due);
+            link.frames.insert(place, (due, from as u32, frame));
         }
-        let host = &mut self.hosts[to.index()];
-        let stall = if self.rng.chance(0.02) { 20.0 } else { 1.0 };
-        let delay = self.rng.exponential(stall * self.mean_delay) as u64;
-        let due = host.arrivals[from].max(self.turn + delay);
-        host.arrivals[from] = due;
-        host.inbox.insert(
-            host.inbox.partition_point(|(other, _)| *other <= due),
-            (due, message),
-        );
+        Ok(())
+    }
+
+    /// Delivers the frames that have come to the worker of a node.
+    fn deliver(&mut self, index: usize) -> Result<(), RunError> {
+        let worker = self.hosts[index].wired.worker;
+        let frames = &mut self.downlinks[worker].frames;
+        while let Some((_, from, frame)) = frames.pop_front_if(|(due, ..)| *due <= self.turn) {
+            self.exchanges[worker].deliver(from, &frame)?;
+        }
+        self.post(worker, self.hosts[index].wired.take_frames())
     }
 
     fn check_gvt(&mut self, index: usize) {
-        let gvt = self.hosts[index].node.gvt();
-        let before = std::mem::replace(&mut self.hosts[index].gvt, gvt);
-        assert!(gvt >= before, "GVT fell");
-        if gvt == before {
+        let gvt = self.hosts[index].wired.node.gvt();
+        assert!(
+            gvt >= std::mem::replace(&mut self.hosts[index].gvt, gvt),
+            "GVT fell"
+        );
+        if gvt <= self.gvt {
             return;
         }
+        self.gvt = gvt;
         for host in &mut self.hosts {
             assert!(
-                host.node.least_outstanding() >= gvt,
+                host.wired.node.least_outstanding() >= gvt,
                 "GVT passed a pending event"
             );
-            for (_, message) in &mut host.inbox {
-                if let Message::Batch { batch, .. } = message {
-                    let events = batch.events_mut::<M::Event>().iter();
-                    let least = events.map(|event| event.key).min();
-                    let antimessages = batch.antimessages.iter().map(|anti| anti.key);
-                    let mut keys = antimessages.chain(least);
-                    assert!(keys.all(|key| key >= gvt), "GVT passed a message in flight");
-                }
-            }
         }
+        let least_in_flight = self.in_flight.0.keys().next();
+        assert!(
+            least_in_flight.is_none_or(|key| *key >= gvt),
+            "GVT passed a message in flight"
+        );
     }
 }

@@ -18,7 +18,7 @@ use self::chaos::Chaos;
 pub(crate) use self::cluster::Cluster;
 use crate::{
     Configuration, EndReason, Flow, Layout, Outcome, Placement, PlacementTable, Rng, RunError,
-    Scenario, Scheme, Simulation, Statistics, panic::catch,
+    Scenario, Scheme, Share, Simulation, Statistics, panic::catch,
 };
 
 fn seeds() -> Range<u64> {
@@ -38,8 +38,16 @@ fn random_configuration(rng: &mut Rng, scheme: Scheme, objects: u32) -> Configur
         _ => Placement::Table(PlacementTable::new((0..objects).map(|_| rng.below(nodes))).unwrap()),
     };
     let threads = (1 + rng.below(nodes)..).find(|threads| nodes.is_multiple_of(*threads));
-    let layout = Layout::new(nodes / threads.unwrap(), threads.unwrap()).placed(placement);
-    let mut configuration = Configuration::new(scheme, layout);
+    let mut layout = Layout::new(nodes / threads.unwrap(), threads.unwrap());
+    if rng.chance(0.3) {
+        let mut left = nodes;
+        layout = Layout::of_shares(std::iter::from_fn(|| {
+            let threads = (left > 0).then(|| 1 + rng.below(left))?;
+            left -= threads;
+            Some(Share::new(threads).at_speed(rng.between(0.2, 2.0)))
+        }));
+    }
+    let mut configuration = Configuration::new(scheme, layout.placed(placement));
     configuration.flow = Flow::new(rng.below(12), 1 + rng.below(30), 1 + rng.below(20));
     configuration
 }

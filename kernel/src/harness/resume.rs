@@ -59,16 +59,14 @@ fn some_checkpoint() -> (Scenario, Checkpoint) {
 
 #[test]
 fn any_truncation_or_flipped_bit_is_detected() {
-    let bytes = some_checkpoint().1.to_bytes();
-    assert_eq!(Checkpoint::from_bytes(&bytes).unwrap().to_bytes(), bytes);
+    let bytes = some_checkpoint().1.stored().to_vec().unwrap();
+    let opens = |bytes: &[u8]| Checkpoint::open(bytes.to_vec().into()).is_ok();
+    assert!(opens(&bytes) && !opens(&[&bytes[..], &[0]].concat()));
     for index in 0..bytes.len() {
         let mut flipped = bytes.clone();
         flipped[index] ^= 1 << (index % 8);
-        assert!(Checkpoint::from_bytes(&flipped).is_err(), "byte {index}");
-        assert!(
-            Checkpoint::from_bytes(&bytes[..index]).is_err(),
-            "length {index}"
-        );
+        assert!(!opens(&flipped), "byte {index}");
+        assert!(!opens(&bytes[..index]), "length {index}");
     }
 }
 

@@ -1,6 +1,6 @@
-//! What a round of GVT costs in messages as the nodes grow. Run with `--nocapture` for the table.
+//! What GVT and frames cost a worker as the cluster grows. Run with `--nocapture` for the table.
 
-use super::Cluster;
+use super::{Cluster, cluster::Load};
 use crate::{Configuration, Context, InputError, Layout, Model, Params, Scenario, Scheme};
 
 /// Every event goes to a random object.
@@ -34,28 +34,46 @@ impl Model for Hop {
     }
 }
 
+/// The most that any worker handles: messages and bytes in a round of GVT, and frames at once.
+fn busiest(scheme: Scheme, workers: u32, threads: u32) -> [f64; 3] {
+    let scenario = Scenario::new("hop")
+        .set("objects", 4 * workers * threads)
+        .end(2.5);
+    let (expected, _) = Cluster::<Hop>::new(&scenario, &Configuration::sequential(), 1).run();
+    let configuration = Configuration::new(scheme, Layout::new(workers, threads));
+    let mut cluster = Cluster::<Hop>::new(&scenario, &configuration, 0);
+    let outcome = cluster.run().0.unwrap();
+    assert_eq!(outcome.digest, expected.unwrap().digest);
+    let rounds = outcome.statistics.gvt_rounds as f64;
+    let most = |count: fn(&Load) -> u64| cluster.loads.iter().map(count).max().unwrap() as f64;
+    [
+        most(|load| load.messages) / rounds,
+        most(|load| load.bytes) / rounds,
+        most(|load| load.most_frames as u64),
+    ]
+}
+
 #[test]
-fn a_round_costs_two_to_four_messages_per_node() {
-    for nodes in [2, 4, 16, 64, 256] {
-        let scenario = Scenario::new("hop").set("objects", 8 * nodes).end(6.0);
-        let run = |scheme| {
-            let configuration = Configuration::new(scheme, Layout::new(nodes, 1));
-            let mut cluster = Cluster::<Hop>::new(&scenario, &configuration, 1);
-            (cluster.run().0.unwrap(), cluster.gvt_messages as f64)
-        };
-        let digest = run(Scheme::Seq).0.digest;
-        let per_round = [Scheme::Buckets, Scheme::Tw, Scheme::Btb, Scheme::Btw].map(|scheme| {
-            let (outcome, messages) = run(scheme);
-            assert_eq!(outcome.digest, digest);
-            messages / outcome.statistics.gvt_rounds as f64
-        });
-        println!("{nodes} nodes, under buckets, tw, btb and btw: {per_round:.1?}");
-        let others = f64::from(nodes - 1);
-        assert_eq!(per_round[0], 2.0 * others);
-        assert!(
-            per_round
-                .iter()
-                .all(|count| (2.0 * others..=4.0 * others).contains(count))
-        );
+fn a_worker_handles_gvt_in_proportion_to_workers_plus_threads_and_frames_to_workers() {
+    for (workers, threads) in [(1, 2), (2, 1), (4, 4), (16, 4), (4, 64), (16, 64), (64, 64)] {
+        for scheme in [Scheme::Buckets, Scheme::Tw] {
+            let [messages, bytes, frames] = busiest(scheme, workers, threads);
+            println!(
+                "{workers}x{threads} {scheme}: {messages:.0} messages, {bytes:.0} bytes, {frames} frames"
+            );
+            // A report to and from each other worker, and for each thread a report, an update and at
+            // most two polls.
+            let (others, threads) = (f64::from(workers - 1), f64::from(threads));
+            let least = 2.0 * others + 2.0 * threads;
+            let most = least
+                + if scheme == Scheme::Tw {
+                    2.0 * threads
+                } else {
+                    0.0
+                };
+            assert!((least..=most).contains(&messages));
+            assert!(bytes <= 200.0 * messages);
+            assert_eq!(frames, others);
+        }
     }
 }

@@ -120,8 +120,15 @@ impl Catalog {
 
     /// Builds the scenario's model, checking every parameter.
     pub fn load(&self, scenario: &Scenario) -> Result<Simulation, InputError> {
+        self.load_shared(Arc::new(scenario.clone()))
+    }
+
+    /// As [`load`](Self::load), with no copy of the scenario's files.
+    #[doc(hidden)]
+    pub fn load_shared(&self, scenario: Arc<Scenario>) -> Result<Simulation, InputError> {
+        let built = (self.built.as_ref()).and_then(|built| built.restarted(&scenario));
         let build = || {
-            let (factory, scenario) = (self.find(&scenario.model)?, scenario.clone());
+            let factory = self.find(&scenario.model)?;
             let caller = listener::current();
             let built = guarded(self.limit(), move || {
                 // A model that is making its way through a large file has not hung.
@@ -130,19 +137,13 @@ impl Catalog {
                     heartbeat.beat();
                     caller(remark);
                 };
-                listener::with(Arc::new(listener), || {
-                    Simulation::build(factory, Arc::new(scenario))
-                })
+                listener::with(Arc::new(listener), || Simulation::build(factory, scenario))
             });
             built.map_err(|fault| {
                 let (name, what) = (factory.name, fault.what);
                 InputError::new(format!("while being built, model `{name}` {what}"))
             })?
         };
-        let built = self
-            .built
-            .as_ref()
-            .and_then(|built| built.restarted(scenario));
         Ok(built.map_or_else(build, Ok)?.with_limit(self.limit()))
     }
 

@@ -3,7 +3,7 @@
 //! Each frame costs system calls and thread switches on both sides, and each moment of waiting makes
 //! stragglers. The wait is adjusted until the two losses are about equal.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use crate::outcome::Statistics;
 
@@ -15,16 +15,19 @@ const LONGEST: Duration = Duration::from_millis(4);
 
 pub(super) struct Coalescing {
     time: Duration,
-    changed: Instant,
+    changed: Duration,
+    /// What it takes to send a frame to every other worker.
+    flush_cost: Duration,
     /// Events processed and rolled back by then.
     counts: (u64, u64),
 }
 
 impl Coalescing {
-    pub fn new() -> Self {
+    pub fn new(workers: usize) -> Self {
         Self {
             time: FIRST,
-            changed: Instant::now(),
+            changed: Duration::ZERO,
+            flush_cost: FRAME_COST * (workers as u32 - 1),
             counts: (0, 0),
         }
     }
@@ -33,14 +36,14 @@ impl Coalescing {
         self.time
     }
 
-    pub fn adapt(&mut self, now: Instant, statistics: &Statistics) {
+    pub fn adapt(&mut self, now: Duration, statistics: &Statistics) {
         if now < self.changed + 8 * self.time || statistics.processed == self.counts.0 {
             return;
         }
         let processed = statistics.processed - self.counts.0;
         let undone = (statistics.rolled_back - self.counts.1) as f64 / processed as f64;
         // Undoing an event costs about as much again as running it.
-        let factor = if 2.0 * undone < FRAME_COST.div_duration_f64(self.time) {
+        let factor = if 2.0 * undone < self.flush_cost.div_duration_f64(self.time) {
             1.2
         } else {
             0.8

@@ -1,23 +1,24 @@
 //! Drives one node on one thread: inbox in, a step, messages and records out.
 
 use std::{
-    sync::mpsc::SyncSender,
+    mem, thread,
     time::{Duration, Instant},
 };
 
 use super::{
-    inbox::{Inbox, Mail},
-    node_group::NodeProgress,
+    exchange::Exchange,
+    inbox::{Mail, Urgency},
+    outlet::{Delivery, Outlet},
     oversubscription::Oversubscription,
+    progress::NodeProgress,
     router::Router,
     slice_sizer::SliceSizer,
 };
 use crate::{
-    checkpoint::Piece,
+    configuration::Scheme,
     heartbeat::Heartbeat,
     node::{Node, Step, Timing},
     outcome::{Part, RunError},
-    records::RecordBatch,
 };
 
 /// Objects made in one step.
@@ -26,60 +27,71 @@ const POPULATE: usize = 1024;
 const PUBLISH: Duration = Duration::from_millis(20);
 /// Records go sooner if there are this many bytes of them.
 const RECORD_BYTES: usize = 256 << 10;
-
-/// What a node hands to its group.
-pub(super) enum Delivery {
-    Records(RecordBatch),
-    Saved(Piece),
-}
+/// An inbox keeps no more room than this for the bytes that come next.
+const KEPT_BYTES: usize = 1 << 20;
+/// With more nodes than this there is nearly always mail, so events that arrive end no slice.
+const FEW_NODES: usize = 4;
 
 pub(super) struct Driver<'a> {
     pub node: Node,
-    pub inbox: &'a Inbox,
-    pub router: Router<'a>,
+    pub thread: usize,
+    pub exchange: &'a Exchange,
+    pub router: Router,
     pub sizer: SliceSizer,
     pub progress: &'a NodeProgress,
     pub heartbeat: &'a Heartbeat,
+    pub outlet: &'a Outlet,
     pub oversubscription: Oversubscription,
+    pub scheme: Scheme,
+    /// How long this node sleeps for each event.
+    pub dilation: Duration,
     pub keep_records: bool,
-    /// Where output goes, under this node's index within the worker.
-    pub output: (usize, SyncSender<(usize, Delivery)>),
+    /// The start of the clock that the nodes of this worker share.
+    pub epoch: Instant,
 }
 
 impl Driver<'_> {
     pub fn run(mut self) -> Result<Part, RunError> {
-        let mut mail = Vec::new();
-        let first = Instant::now();
-        let (mut now, mut published) = (first, first);
-        let mut started = None;
+        let (inbox, epoch) = (&self.exchange.inboxes[self.thread], self.epoch);
+        let interruption = match self.exchange.addresses.len() {
+            ..=FEW_NODES => Urgency::Events,
+            _ => Urgency::Control,
+        };
+        let mut mail = Mail::default();
+        let mut now = epoch.elapsed();
+        let (mut published, mut next_yield, mut started) = (now, now, None);
         loop {
-            self.inbox.collect(&mut mail);
-            if !mail.is_empty() {
-                mail.drain(..).try_for_each(|mail| self.open(mail))?;
+            if inbox.collect(&mut mail) {
+                self.open(&mut mail)?;
                 // Others may be waiting for what the mail led to, so it goes before the next slice.
-                self.transmit(now)?;
+                self.transmit(now, now)?;
             }
             let mut slice = POPULATE;
             if self.node.has_started() {
-                started.get_or_insert_with(Instant::now);
+                started.get_or_insert_with(|| epoch.elapsed());
                 slice = self.sizer.slice();
             }
-            let deadline = now - first + self.sizer.slice_time();
             let timing = Timing {
                 slice,
-                now: now - first,
+                now,
                 event_ns: self.sizer.event_ns(),
-                clock: &|| first.elapsed(),
-                deadline,
+                clock: &|| epoch.elapsed(),
+                deadline: now + self.sizer.slice_time(),
                 clock_every: self.sizer.clock_every(),
                 nodes_per_core: self.oversubscription.nodes_per_core,
-                has_mail: self.inbox.flag(),
+                has_mail: inbox.flag(interruption),
             };
             let step = self.node.step(timing)?;
             self.heartbeat.beat();
+            self.dilate(step);
 
-            let began = std::mem::replace(&mut now, Instant::now());
-            self.transmit(now)?;
+            let began = mem::replace(&mut now, epoch.elapsed());
+            let has_flushed = self.transmit(now, now + self.sizer.typical_event())?;
+            // The threads that carry frames in and out may be waiting for this core.
+            if self.oversubscription.yields_to_links && (has_flushed || now >= next_yield) {
+                next_yield = now + self.router.wait() / 2;
+                thread::yield_now();
+            }
             if now - published >= PUBLISH || self.node.records().csv().len() >= RECORD_BYTES {
                 self.publish();
                 published = now;
@@ -88,62 +100,72 @@ impl Driver<'_> {
                 Step::Worked(0) => {}
                 Step::Worked(events) => self.sizer.observe(events, now - began),
                 Step::Waiting => {
-                    self.router.flush();
-                    self.heartbeat
-                        .waiting(|| self.inbox.wait(now, self.oversubscription.spin));
-                    now = Instant::now();
+                    self.wait();
+                    now = epoch.elapsed();
                 }
                 Step::Finished => break,
             }
         }
-        self.router.flush();
         self.publish();
-        let wall_s = started.map_or(0.0, |started| (now - started).as_secs_f64());
+        let wall_s = started.map_or(0.0, |started| now.saturating_sub(started).as_secs_f64());
         Ok(Part {
             wall_s,
             ..self.node.part()?
         })
     }
 
-    fn transmit(&mut self, now: Instant) -> Result<(), RunError> {
-        if let Some(piece) = self.node.take_saved() {
+    fn open(&mut self, mail: &mut Mail) -> Result<(), RunError> {
+        if mail.is_aborted {
+            return Err(RunError::Cancelled);
+        }
+        self.node.receive_serialized(&mail.serialized)?;
+        mail.serialized.clear();
+        mail.serialized.shrink_to(KEPT_BYTES);
+        (mail.messages.drain(..)).for_each(|message| self.node.receive(message));
+        if self.node.is_save_due() {
             // The records that a checkpoint leaves behind go ahead of it.
             self.publish();
-            self.deliver(Delivery::Saved(piece?));
+            let (outlet, thread, room) = (self.outlet, self.thread, self.node.output_room());
+            let send = |piece| outlet.send(thread, Delivery::Saved(piece), room);
+            (self.node).save(&mut |piece| self.heartbeat.waiting(|| send(piece)))?;
         }
-        for (to, message) in self.node.transmits() {
-            self.router.send(to, message, now)?;
-        }
-        self.router
-            .emptied()
-            .for_each(|batch| self.node.recycle(batch));
-        self.router.flush_if_due(now, self.node.statistics());
         Ok(())
     }
 
-    fn open(&mut self, mail: Mail) -> Result<(), RunError> {
-        match mail {
-            Mail::Typed(message) => self.node.receive(message),
-            Mail::Serialized(bytes) => self.node.receive_serialized(&bytes)?,
-            Mail::Checkpoint => self.node.request_checkpoint(),
-            Mail::Abort => return Err(RunError::Cancelled),
+    fn transmit(&mut self, now: Duration, next: Duration) -> Result<bool, RunError> {
+        (self.router).transmit(&mut self.node, self.exchange, (now, next))
+    }
+
+    /// Sleeps for the handlers that have been called, before anything that they sent can leave.
+    fn dilate(&mut self, step: Step) {
+        if let (false, Step::Worked(events)) = (self.dilation.is_zero(), step) {
+            let calls = events + self.node.take_replayed();
+            (self.heartbeat).waiting(|| thread::sleep(self.dilation.saturating_mul(calls as u32)));
         }
-        Ok(())
+    }
+
+    /// A node that waits has reported, so a GVT update will come.
+    fn wait(&mut self) {
+        let is_worth_waking = self.oversubscription.is_worth_waking(self.sizer.event_ns());
+        let urgency = match self.scheme.is_optimistic() && is_worth_waking {
+            true => Urgency::Events,
+            false => Urgency::Control,
+        };
+        let inbox = &self.exchange.inboxes[self.thread];
+        self.router.pause(self.exchange);
+        (self.heartbeat).waiting(|| inbox.wait(urgency, &self.oversubscription));
+        self.router.resume(self.exchange);
     }
 
     fn publish(&mut self) {
         self.progress.set(self.node.gvt(), self.node.statistics());
         if self.keep_records {
-            let records = self.node.records().take();
-            self.deliver(Delivery::Records(records));
+            let (records, room) = (self.node.records().take(), self.node.output_room());
+            let send = || {
+                self.outlet
+                    .send(self.thread, Delivery::Records(records), room)
+            };
+            self.heartbeat.waiting(send);
         }
-    }
-
-    /// Blocks while the reader is behind. If the reader has gone, the run is ending too.
-    fn deliver(&self, delivery: Delivery) {
-        let (index, reader) = &self.output;
-        let _ = self
-            .heartbeat
-            .waiting(|| reader.send((*index, delivery)).ok());
     }
 }

@@ -1,92 +1,108 @@
-//! A node's incoming mail. Pushing and collecting each touch one shared cache line.
+//! A node's incoming mail. Adding to it and collecting it each touch one shared cache line.
 
 use std::{
     hint, mem,
     sync::{
         Condvar, Mutex, MutexGuard, PoisonError,
-        atomic::{AtomicBool, Ordering},
+        atomic::{AtomicBool, Ordering::Relaxed},
     },
     thread,
-    time::{Duration, Instant},
+    time::Instant,
 };
 
+use super::oversubscription::Oversubscription;
 use crate::message::Message;
 
-/// A waiting node spins, then yields its core until this long has passed, then sleeps.
-const YIELD: Duration = Duration::from_micros(1000);
-
-pub(super) enum Mail {
-    Typed(Message),
-    Serialized(Vec<u8>),
-    /// Asks the leader for a checkpoint.
-    Checkpoint,
+/// All that has come for a node since it last looked.
+#[derive(Default)]
+pub(crate) struct Mail {
+    /// Batches from other workers, one after another. They are to be received first, since a GVT
+    /// update must not overtake them.
+    pub serialized: Vec<u8>,
+    pub messages: Vec<Message>,
     /// Another node has failed, or the run is cancelled.
-    Abort,
+    pub is_aborted: bool,
 }
 
+/// How soon mail must be seen.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Urgency {
+    /// Events, which can wait for the next round of GVT.
+    Events,
+    /// What other nodes wait for.
+    Control,
+}
+
+#[derive(Default)]
 #[repr(align(128))]
-pub(super) struct Inbox {
-    /// Only a hint to look: the mutex orders the mail itself.
-    has_mail: AtomicBool,
+pub(crate) struct Inbox {
+    /// By [`Urgency`], whether there is mail that is at least so urgent. They change under the mutex.
+    flags: [AtomicBool; 2],
     mailbox: Mutex<Mailbox>,
     wake: Condvar,
 }
 
+#[derive(Default)]
 struct Mailbox {
-    mail: Vec<Mail>,
-    asleep: bool,
+    mail: Mail,
+    /// While the node sleeps, the least urgent mail that wakes it.
+    sleeps_until: Option<Urgency>,
+}
+
+/// Wakes a node when it is dropped, which should be after any lock that the node may need.
+pub(crate) struct Wakeup<'a>(&'a Condvar);
+
+impl Drop for Wakeup<'_> {
+    fn drop(&mut self) {
+        self.0.notify_one();
+    }
 }
 
 impl Inbox {
-    pub fn new() -> Self {
-        Self {
-            has_mail: AtomicBool::new(false),
-            mailbox: Mutex::new(Mailbox {
-                mail: Vec::new(),
-                asleep: false,
-            }),
-            wake: Condvar::new(),
-        }
-    }
-
     fn mailbox(&self) -> MutexGuard<'_, Mailbox> {
         self.mailbox.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub fn push(&self, mail: impl IntoIterator<Item = Mail>) {
+    pub fn add(&self, urgency: Urgency, add: impl FnOnce(&mut Mail)) -> Option<Wakeup<'_>> {
         let mut mailbox = self.mailbox();
-        mailbox.mail.extend(mail);
-        self.has_mail.store(true, Ordering::Relaxed);
-        if mem::take(&mut mailbox.asleep) {
-            drop(mailbox);
-            self.wake.notify_one();
+        add(&mut mailbox.mail);
+        for flag in &self.flags[..=urgency as usize] {
+            flag.store(true, Relaxed);
         }
+        let wakes = mailbox.sleeps_until.take_if(|least| urgency >= *least);
+        wakes.map(|_| Wakeup(&self.wake))
     }
 
-    /// Set while there is mail.
-    pub fn flag(&self) -> &AtomicBool {
-        &self.has_mail
+    /// Set while there is mail that is at least so urgent.
+    pub fn flag(&self, urgency: Urgency) -> &AtomicBool {
+        &self.flags[urgency as usize]
     }
 
-    /// Swaps any mail into the empty `mail`.
-    pub fn collect(&self, mail: &mut Vec<Mail>) {
-        if self.has_mail.load(Ordering::Relaxed) {
+    /// Swaps any mail into the empty `mail`, and says whether there was some.
+    pub fn collect(&self, mail: &mut Mail) -> bool {
+        let has_mail = self.flag(Urgency::Events).load(Relaxed);
+        if has_mail {
             let mut mailbox = self.mailbox();
             mem::swap(&mut mailbox.mail, mail);
-            self.has_mail.store(false, Ordering::Relaxed);
+            self.flags
+                .iter()
+                .for_each(|flag| flag.store(false, Relaxed));
         }
+        has_mail
     }
 
-    /// Returns once there is mail. Answers usually come far sooner than a sleeping thread wakes.
-    pub fn wait(&self, since: Instant, spin: Duration) {
-        while !self.has_mail.load(Ordering::Relaxed) {
+    /// Returns once there is mail that is at least so urgent. An answer usually comes far sooner than a
+    /// sleeping thread wakes, so the thread first spins, and then yields its core.
+    pub(super) fn wait(&self, urgency: Urgency, cores: &Oversubscription) {
+        let (flag, since) = (self.flag(urgency), Instant::now());
+        while !flag.load(Relaxed) {
             match since.elapsed() {
-                waited if waited < spin => hint::spin_loop(),
-                waited if waited < YIELD => thread::yield_now(),
+                waited if waited < cores.spin => hint::spin_loop(),
+                waited if waited < cores.stay_awake => thread::yield_now(),
                 _ => {
                     let mut mailbox = self.mailbox();
-                    mailbox.asleep = mailbox.mail.is_empty();
-                    drop(self.wake.wait_while(mailbox, |mailbox| mailbox.asleep));
+                    mailbox.sleeps_until = (!flag.load(Relaxed)).then_some(urgency);
+                    drop((self.wake).wait_while(mailbox, |mailbox| mailbox.sleeps_until.is_some()));
                 }
             }
         }

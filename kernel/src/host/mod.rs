@@ -8,27 +8,39 @@ pub(crate) mod catalog;
 mod coalescing;
 mod crash;
 mod driver;
+pub(crate) mod exchange;
 mod factory;
 mod fingerprint;
-mod inbox;
+pub(crate) mod inbox;
+pub mod machine;
 mod node_group;
+mod outlet;
 mod oversubscription;
+mod progress;
+mod restore;
 mod router;
 pub(crate) mod simulation;
 mod slice_sizer;
+mod uplink;
 mod watchdog;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod wiring;
 
+pub(crate) use self::oversubscription::CROWDED;
 pub use self::{
     crash::contain_crashes,
     factory::{BuiltModel, ModelFactory},
     fingerprint::running_executable,
-    node_group::{Handle, NodeGroup, Progress},
-    router::{Frame, Peers},
+    node_group::{Handle, NodeGroup},
+    oversubscription::Neighbours,
+    progress::Progress,
+    restore::PiecesByWorker,
     simulation::NoPeers,
+    uplink::Peers,
     watchdog::has_abandoned_threads,
 };
 pub use crate::{
-    checkpoint::{Checkpoint, Piece},
+    checkpoint::{Checkpoint, CheckpointWriter, Piece, ReadProgress, SaveError},
     codec::{Error as CodecError, Form, canonical, pack, unpack},
     model::kinds::short_name,
     outcome::Part,

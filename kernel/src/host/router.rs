@@ -1,144 +1,134 @@
-//! Carries messages between nodes: typed through memory within a worker, as bytes beyond it.
+//! Carries what one node sends: typed through memory within its worker, and as bytes beyond it.
+//!
+//! The node serializes its own batches and gathers them by worker. It moves them to the worker's open
+//! frames only now and then, so that the threads seldom meet at a lock.
 
-use std::{mem, thread, time::Instant};
+use std::time::Duration;
 
-use super::{
-    coalescing::Coalescing,
-    inbox::{Inbox, Mail},
-};
+use super::{coalescing::Coalescing, exchange::Exchange, inbox::Urgency, uplink::FULL};
 use crate::{
-    message::{Batch, Message},
-    outcome::{RunError, Statistics},
-    placement::NodeId,
+    configuration::Scheme,
+    message::{Batch, Message, frame},
+    node::Node,
+    outcome::RunError,
 };
 
-/// A frame is sealed once it has this many bytes.
-const FULL: usize = 256 << 10;
-
-/// Serialized messages for one node.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Frame {
-    /// The node, numbered across the whole run.
-    pub node: u32,
-    /// Opaque to all but the kernel.
-    pub bytes: Vec<u8>,
-}
-
-/// The links from one worker to the others of its run.
-pub trait Peers: Send + Sync + 'static {
-    /// Queues `frame` for [`Handle::deliver`](super::Handle::deliver) on worker number `worker`.
-    ///
-    /// Frames for one worker must arrive in order. This need not block: a node sends only so much
-    /// per round of GVT, and rounds wait for every frame.
-    fn send(&self, worker: u32, frame: Frame);
-}
-
-/// Routes the messages that one node sends.
-pub(super) struct Router<'a> {
-    /// The inboxes of this worker's nodes.
-    neighbours: &'a [Inbox],
-    first_neighbour: u32,
-    peers: &'a dyn Peers,
-    typed: Vec<(NodeId, Message)>,
+pub(crate) struct Router {
+    thread: usize,
+    /// Whether events are of any use to other workers before the round ends, and can reach them by then.
+    sends_early: bool,
+    /// For the worker's other threads.
+    typed: Vec<(u32, Batch)>,
     emptied: Vec<Batch>,
-    /// Unsent bytes by node, and which of them are not empty.
-    frames: Vec<Vec<u8>>,
-    open: Vec<NodeId>,
-    due: Option<Instant>,
+    /// Items of frames by worker, and the workers that have any.
+    items: Vec<Vec<u8>>,
+    addressed: Vec<u32>,
+    /// When the first of them was sent.
+    oldest: Option<Duration>,
     coalescing: Coalescing,
-    next_yield: Instant,
 }
 
-impl<'a> Router<'a> {
-    pub fn new(neighbours: &'a [Inbox], worker: u32, nodes: u32, peers: &'a dyn Peers) -> Self {
+impl Router {
+    pub fn new(exchange: &Exchange, thread: usize, scheme: Scheme) -> Self {
         Self {
-            neighbours,
-            first_neighbour: worker * neighbours.len() as u32,
-            peers,
+            thread,
+            sends_early: scheme.is_optimistic() && !exchange.uplink.relays,
             typed: Vec::new(),
             emptied: Vec::new(),
-            frames: vec![Vec::new(); nodes as usize],
-            open: Vec::new(),
-            due: None,
-            coalescing: Coalescing::new(),
-            next_yield: Instant::now(),
+            items: vec![Vec::new(); exchange.uplink.workers()],
+            addressed: Vec::new(),
+            oldest: None,
+            coalescing: Coalescing::new(exchange.uplink.workers()),
         }
     }
 
-    pub fn send(&mut self, to: NodeId, message: Message, now: Instant) -> Result<(), RunError> {
-        if to.0.wrapping_sub(self.first_neighbour) < self.neighbours.len() as u32 {
-            self.typed.push((to, message));
-            return Ok(());
-        }
-        let frame = &mut self.frames[to.index()];
-        if frame.is_empty() {
-            self.open.push(to);
-        }
-        message
-            .write(frame)
-            .map_err(|error| RunError::unserializable("event", &error))?;
-        let urgent =
-            frame.len() >= FULL || matches!(message, Message::Report(_) | Message::GvtUpdate(_));
-        self.due = Some(if urgent {
-            now
-        } else {
-            self.due.unwrap_or(now + self.coalescing.time())
-        });
-        if let Message::Batch { batch, .. } = message {
+    /// How long events for other workers may wait.
+    pub fn wait(&self) -> Duration {
+        self.coalescing.time()
+    }
+
+    /// Takes the node's batches and its report, and sends the frames that would be late by the time
+    /// of its `next` call. Says whether it sent any for that reason.
+    pub fn transmit(
+        &mut self,
+        node: &mut Node,
+        exchange: &Exchange,
+        (now, next): (Duration, Duration),
+    ) -> Result<bool, RunError> {
+        let mut is_full = false;
+        for (to, batch) in node.transmits() {
+            let (worker, thread) = exchange.addresses[to.index()];
+            if worker == exchange.worker {
+                self.typed.push((thread, batch));
+                continue;
+            }
+            let items = &mut self.items[worker as usize];
+            if items.is_empty() {
+                self.addressed.push(worker);
+                self.oldest.get_or_insert(now);
+            }
+            frame::push_batch(items, thread, &batch)
+                .map_err(|error| RunError::unserializable("event", &error))?;
+            is_full |= items.len() >= FULL;
             self.emptied.push(batch);
         }
-        Ok(())
+        self.emptied.drain(..).for_each(|batch| node.recycle(batch));
+        self.hand_to_neighbours(exchange);
+
+        let report = node.take_report();
+        let is_old = |oldest| self.sends_early && oldest + self.wait() / 2 <= next;
+        if is_full || report.is_some() || self.oldest.is_some_and(is_old) {
+            self.deposit(exchange);
+        }
+        if let Some(report) = report {
+            exchange.report(self.thread, report)?;
+        }
+        if exchange.uplink.workers() == 1 || !self.sends_early {
+            return Ok(false);
+        }
+        self.coalescing.adapt(now, node.statistics());
+        let is_due = exchange.uplink.is_due(next);
+        if is_due {
+            self.deposit(exchange);
+            exchange.uplink.flush();
+        }
+        Ok(is_due)
     }
 
-    /// Batches that have been serialized, for reuse.
-    pub fn emptied(&mut self) -> impl Iterator<Item = Batch> {
-        self.emptied.drain(..)
-    }
-
-    /// Hands over all that is for neighbours, and the frames if they have waited long enough or a
-    /// report or a GVT update is among them.
-    pub fn flush_if_due(&mut self, now: Instant, statistics: &Statistics) {
-        self.typed.sort_by_key(|(to, _)| *to);
-        while let Some(&(to, _)) = self.typed.last() {
-            let first = self.typed.partition_point(|(other, _)| *other < to);
-            let mail = self
-                .typed
-                .drain(first..)
-                .map(|(_, message)| Mail::Typed(message));
-            self.neighbours[(to.0 - self.first_neighbour) as usize].push(mail);
-        }
-        if !self.has_peers() {
-            return;
-        }
-        self.coalescing.adapt(now, statistics);
-        let due = self.due.is_some_and(|due| due <= now);
-        if due {
-            self.flush();
-        }
-        // The threads that carry frames in and out may be waiting for this core.
-        if due || now >= self.next_yield {
-            self.next_yield = now + self.coalescing.time() / 2;
-            thread::yield_now();
+    fn hand_to_neighbours(&mut self, exchange: &Exchange) {
+        self.typed.sort_by_key(|(thread, _)| *thread);
+        while let Some(&(thread, _)) = self.typed.last() {
+            let first = self.typed.partition_point(|(other, _)| *other < thread);
+            let batches = (self.typed.drain(first..)).map(|(_, batch)| Message::Batch(batch));
+            let inbox = &exchange.inboxes[thread as usize];
+            inbox.add(Urgency::Events, |mail| mail.messages.extend(batches));
         }
     }
 
-    fn has_peers(&self) -> bool {
-        self.frames.len() > self.neighbours.len()
+    fn deposit(&mut self, exchange: &Exchange) {
+        for worker in self.addressed.drain(..) {
+            exchange
+                .uplink
+                .deposit(worker, &mut self.items[worker as usize]);
+        }
+        if let Some(oldest) = self.oldest.take() {
+            exchange.uplink.send_by(oldest + self.wait());
+        }
     }
 
-    /// Hands over the frames now.
-    pub fn flush(&mut self) {
-        self.due = None;
-        for node in self.open.drain(..) {
-            let frame = &mut self.frames[node.index()];
-            let bytes = mem::replace(frame, Vec::with_capacity(frame.len().min(FULL)));
-            self.peers.send(
-                node.0 / self.neighbours.len() as u32,
-                Frame {
-                    node: node.0,
-                    bytes,
-                },
-            );
+    /// The node is about to wait for mail. Follow with [`Self::resume`].
+    pub fn pause(&mut self, exchange: &Exchange) {
+        if exchange.uplink.workers() > 1 && self.sends_early {
+            self.deposit(exchange);
+            if exchange.stop_working() {
+                exchange.uplink.flush();
+            }
+        }
+    }
+
+    pub fn resume(&self, exchange: &Exchange) {
+        if exchange.uplink.workers() > 1 && self.sends_early {
+            exchange.start_working();
         }
     }
 }

@@ -1,21 +1,24 @@
 //! A model built for one scenario, with its type erased.
 
-use std::{collections::BTreeMap, fmt, io::Write, mem, sync::Arc, time::Duration};
+use std::{collections::BTreeMap, fmt, io::Write, iter, mem, sync::Arc, time::Duration};
 
 use warpwise_input::{InputError, listener};
 
 use super::{
-    Checkpoint, Frame, NodeGroup, Part, Peers, RecordBatch,
+    Checkpoint, Neighbours, NodeGroup, Part, Peers, PiecesByWorker, RecordBatch,
     factory::{BuiltModel, Factory},
+    machine,
+    node_group::Assignment,
     watchdog::guarded,
 };
 use crate::{
     audit::{Audit, audit},
-    configuration::{Configuration, Layout, Scheme},
+    configuration::{Configuration, Scheme},
     erased::AnyModel,
     handler::Rules,
     heartbeat::Heartbeat,
     key::ObjectId,
+    layout::Layout,
     model::{Drawing, Parameter, Params},
     outcome::{Digest, EndReason, Failure, Outcome, RunError},
     panic::catch,
@@ -42,6 +45,9 @@ pub struct Simulation {
     limit: Duration,
     /// The budget of a pilot run or an audit, in bytes.
     memory: u64,
+    neighbours: Neighbours,
+    /// Where its runs start, if not at `init`. It is in the current format.
+    resume: Option<Checkpoint>,
 }
 
 impl Simulation {
@@ -73,7 +79,9 @@ impl Simulation {
                 model,
                 scenario: Arc::clone(&scenario),
                 limit: Duration::MAX,
-                memory: Configuration::DEFAULT_MEMORY,
+                memory: machine::default_budget(),
+                neighbours: Neighbours::default(),
+                resume: None,
             })
         };
         catch(build).map_err(|panic| {
@@ -91,7 +99,7 @@ impl Simulation {
     #[doc(hidden)]
     #[must_use]
     pub fn with_memory(self, memory: Option<u64>) -> Self {
-        let memory = memory.unwrap_or(Configuration::DEFAULT_MEMORY);
+        let memory = memory.unwrap_or_else(machine::default_budget);
         Self { memory, ..self }
     }
 
@@ -101,16 +109,23 @@ impl Simulation {
     #[must_use]
     pub fn with_memory_of(self, workers: usize, memory: Option<u64>) -> Self {
         let together = |each: u64| {
-            let most = each.max(Configuration::DEFAULT_MEMORY);
+            let most = each.max(machine::default_budget());
             each.saturating_mul(workers as u64).min(most)
         };
         self.with_memory(memory.map(together))
     }
 
+    /// The same simulation, for a worker that shares its cores with others of the run.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_neighbours(self, neighbours: Neighbours) -> Self {
+        Self { neighbours, ..self }
+    }
+
     /// The same simulation from its start, if it is that of `scenario`.
     pub(super) fn restarted(&self, scenario: &Scenario) -> Option<Self> {
         let mut fresh = (*self.scenario == *scenario).then(|| self.clone())?;
-        fresh.rules.resume = None;
+        fresh.resume = None;
         Some(fresh)
     }
 
@@ -129,14 +144,56 @@ impl Simulation {
     /// end with the outcome of an unbroken run, and emit the records that follow the checkpoint.
     #[doc(hidden)]
     pub fn resumed(&self, checkpoint: &Checkpoint) -> Result<Self, InputError> {
-        if checkpoint.pieces()[0].scenario != self.rules.scenario {
+        if !self.is_scenario_of(checkpoint) {
             return Err(InputError::new(
                 "the checkpoint is of another scenario; give the same model, parameters, files, end and seed",
             ));
         }
-        let mut resumed = self.clone();
-        resumed.rules.resume = Some(checkpoint.clone());
-        Ok(resumed)
+        let mut checkpoint = checkpoint.clone();
+        if !checkpoint.is_current() {
+            let upgraded = self.guarded(move |model, _| checkpoint.upgraded(&*model));
+            checkpoint = upgraded.map_err(|error| InputError::new(error.to_string()))??;
+        }
+        let resume = Some(checkpoint);
+        Ok(Self {
+            resume,
+            ..self.clone()
+        })
+    }
+
+    /// The checkpoint from which it is [resumed](Self::resumed), if it is.
+    #[doc(hidden)]
+    pub fn checkpoint(&self) -> Option<&Checkpoint> {
+        self.resume.as_ref()
+    }
+
+    /// Whether a run of this simulation could have saved `checkpoint`.
+    #[doc(hidden)]
+    pub fn is_scenario_of(&self, checkpoint: &Checkpoint) -> bool {
+        checkpoint.totals.scenario == self.rules.scenario
+    }
+
+    /// If the simulation is [resumed](Self::resumed), reads its checkpoint and gives each worker of
+    /// `layout` the pieces for [`NodeGroup::restoring`]. A `profile` placement must be a table by now.
+    #[doc(hidden)]
+    pub fn checkpoint_by_worker(
+        &self,
+        layout: &Layout,
+    ) -> Result<Option<PiecesByWorker>, RunError> {
+        let deal = |checkpoint| {
+            Ok(PiecesByWorker::new(
+                checkpoint,
+                self.objects(),
+                &self.place(layout)?,
+            ))
+        };
+        self.resume.as_ref().map(deal).transpose()
+    }
+
+    /// The scenario that it was built for.
+    #[doc(hidden)]
+    pub fn scenario(&self) -> &Arc<Scenario> {
+        &self.scenario
     }
 
     /// The model's name.
@@ -251,21 +308,27 @@ impl Simulation {
         layout.check()?;
         let nodes = layout.nodes();
         let table = match layout.placement {
-            Placement::Model => self.model_placement(nodes)?,
+            Placement::Model => self.model_placement(&layout.weights())?,
             Placement::Profile if nodes == 1 => return Ok(Layout::default()),
-            Placement::Profile => PlacementTable::new(self.pilot(Length::PLACEMENT)?.cut(nodes))?,
+            Placement::Profile => {
+                PlacementTable::new(self.pilot(Length::PLACEMENT)?.cut(&layout.weights()))?
+            }
             _ => return Ok(layout.clone()),
         };
         Ok(layout.clone().placed(Placement::Table(table)))
     }
 
-    fn model_placement(&self, nodes: u32) -> Result<PlacementTable, RunError> {
+    /// The model places its objects on equal parts, and each node gets as many of those as its weight.
+    fn model_placement(&self, weights: &[u32]) -> Result<PlacementTable, RunError> {
+        let parts = |(node, weight): (u32, &u32)| iter::repeat_n(node, *weight as usize);
+        let owners = Vec::from_iter((0..).zip(weights).flat_map(parts));
+        let nodes = owners.len() as u32;
         let homes = self.guarded(move |model, rules| {
             let heartbeat = Heartbeat::current();
             let home = |id| {
                 let node = model.home(ObjectId(id), nodes);
                 heartbeat.beat();
-                node.filter(|node| *node < nodes).ok_or(id)
+                (node.and_then(|node| owners.get(node as usize).copied())).ok_or(id)
             };
             catch(|| (0..rules.objects).map(home).collect())
         })?;
@@ -378,10 +441,16 @@ impl Simulation {
             );
         }
         run.layout = self.clone().with_memory(run.memory).place(&run.layout)?;
-        let (model, rules) = (Arc::clone(&self.model), self.rules.clone());
-        Ok(NodeGroup::new(
-            model, rules, run, worker, records, self.limit,
-        ))
+        let assignment = Assignment {
+            model: Arc::clone(&self.model),
+            rules: self.rules.clone(),
+            configuration: run,
+            worker,
+            neighbours: self.neighbours,
+            records,
+            limit: self.limit,
+        };
+        Ok(NodeGroup::new(assignment, self.resume.as_ref()))
     }
 
     /// Joins the parts of all the workers of one run.
@@ -433,5 +502,5 @@ impl fmt::Debug for Simulation {
 pub struct NoPeers;
 
 impl Peers for NoPeers {
-    fn send(&self, _worker: u32, _frame: Frame) {}
+    fn send(&self, _worker: u32, _frame: Vec<u8>) {}
 }

@@ -34,6 +34,11 @@ impl SliceSizer {
         (self.slice_ns / self.typical_ns).clamp(1.0, LARGEST_SLICE) as usize
     }
 
+    /// What the next event is likely to take.
+    pub fn typical_event(&self) -> Duration {
+        Duration::from_nanos(self.typical_ns as u64)
+    }
+
     pub fn slice_time(&self) -> Duration {
         Duration::from_nanos(2 * self.slice_ns as u64)
     }

@@ -1,5 +1,6 @@
 //! What nodes say to each other. Every link between two nodes must be first in, first out.
 
+pub(crate) mod frame;
 pub(crate) mod wire;
 
 use std::any::Any;
@@ -7,16 +8,19 @@ use std::any::Any;
 use crate::{
     codec,
     event::{Antimessage, Envelope},
-    gvt::{GvtUpdate, Poll, Report},
+    gvt::GvtUpdate,
     handler::Rules,
     key::Key,
     model::Data,
 };
 
+/// What a node receives. Only a batch ever comes from another worker.
 pub(crate) enum Message {
-    Batch { round: u64, batch: Batch },
-    Report(Report),
-    Poll(Poll),
+    Batch(Batch),
+    /// Another node has reported, and this round's GVT will be no higher than `ceiling`.
+    Poll {
+        ceiling: Key,
+    },
     GvtUpdate(GvtUpdate),
 }
 

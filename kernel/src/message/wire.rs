@@ -1,4 +1,4 @@
-//! Messages as bytes, for another process of the same build.
+//! Batches as bytes, for another process of the same build.
 //!
 //! An event is written as its difference from the one before. The events of one handler call have
 //! most of their keys in common. Those of a publication have the same payload too, and so take five
@@ -6,18 +6,13 @@
 
 use std::{mem::needs_drop, ops::Range};
 
-use super::{Batch, Message};
+use super::Batch;
 use crate::{
     codec::{self, Form, append, take},
     event::{Envelope, Tag},
     key::Key,
     model::Data,
 };
-
-const BATCH: u8 = 0;
-const REPORT: u8 = 1;
-const POLL: u8 = 2;
-const GVT_UPDATE: u8 = 3;
 
 // The bits of an event's first byte, which say what follows its slot.
 const TIME: u8 = 1;
@@ -29,35 +24,18 @@ const TAG: u8 = 16;
 const PAYLOAD: u8 = 32;
 const DESCRIBED: u8 = 64;
 
-impl Message {
+impl Batch {
     pub fn write(&self, out: &mut Vec<u8>) -> codec::Result<()> {
-        match self {
-            Self::Batch { round, batch } => {
-                append(out, &(BATCH, round, batch.events.len()))?;
-                batch.events.write(out)?;
-                append(out, &batch.antimessages.len())?;
-                write_events(&batch.antimessages, out)
-            }
-            Self::Report(report) => Ok(append(out, &(REPORT, report))?),
-            Self::Poll(poll) => Ok(append(out, &(POLL, poll))?),
-            Self::GvtUpdate(update) => Ok(append(out, &(GVT_UPDATE, update))?),
-        }
+        append(out, &self.events.len())?;
+        self.events.write(out)?;
+        append(out, &self.antimessages.len())?;
+        write_events(&self.antimessages, out)
     }
 
-    /// Takes a message from the front of `bytes`. A batch is read into the one that `empty` gives.
-    pub fn read(bytes: &mut &[u8], empty: impl FnOnce() -> Batch) -> Option<Self> {
-        match take::<u8>(bytes).ok()? {
-            BATCH => {
-                let (round, mut batch) = (take(bytes).ok()?, empty());
-                batch.events.read(take(bytes).ok()?, bytes)?;
-                read_events(take(bytes).ok()?, bytes, &mut batch.antimessages)?;
-                Some(Self::Batch { round, batch })
-            }
-            REPORT => take(bytes).ok().map(Self::Report),
-            POLL => take(bytes).ok().map(Self::Poll),
-            GVT_UPDATE => take(bytes).ok().map(Self::GvtUpdate),
-            _ => None,
-        }
+    /// Adds the batch at the front of `bytes` to this one.
+    pub fn read(&mut self, bytes: &mut &[u8]) -> Option<()> {
+        self.events.read(take(bytes).ok()?, bytes)?;
+        read_events(take(bytes).ok()?, bytes, &mut self.antimessages)
     }
 }
 
@@ -162,19 +140,10 @@ mod tests {
 
     /// The size of a batch of `events`, once it is known to read back as it was.
     fn size(events: Vec<Envelope<[f64; 8]>>) -> usize {
-        let (batch, mut bytes) = (Batch::of(events.clone()), Vec::new());
-        Message::Batch { round: 7, batch }
-            .write(&mut bytes)
-            .unwrap();
-        let mut rest = &bytes[..];
-        let read = Message::read(&mut rest, || Batch::of::<[f64; 8]>(Vec::new()));
-        let Some(Message::Batch {
-            round: 7,
-            mut batch,
-        }) = read
-        else {
-            panic!("it is no batch of round 7");
-        };
+        let mut bytes = Vec::new();
+        Batch::of(events.clone()).write(&mut bytes).unwrap();
+        let (mut batch, mut rest) = (Batch::of::<[f64; 8]>(Vec::new()), &bytes[..]);
+        batch.read(&mut rest).unwrap();
         assert_eq!(
             (
                 format!("{:?}", batch.events_mut::<[f64; 8]>()),

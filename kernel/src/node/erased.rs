@@ -59,6 +59,7 @@ pub(crate) trait AnyExecutor {
     fn populate(&mut self, objects: usize, credit: usize) -> (bool, usize);
     /// Puts an object from a checkpoint in the next slot.
     fn restore_object(&mut self, object: Object<Box<dyn AnyData>>);
+    fn swap_objects(&mut self, slots: [u32; 2]);
     fn restore_event(&mut self, event: Envelope<Box<dyn AnyData>>);
     fn object(&self, slot: u32) -> Option<(&KernelState, &dyn AnyData)>;
     /// Shows the key, slot and payload of each pending event, cancelled ones included.
@@ -73,6 +74,8 @@ pub(crate) trait AnyExecutor {
     fn fail(&mut self, slice: &Slice, call: Call, message: String);
     /// Queues the events of `batch` and applies its antimessages, which empties it.
     fn receive(&mut self, batch: &mut Batch);
+    /// How many events have been run again to coast forward, since the last call.
+    fn take_replayed(&mut self) -> usize;
     /// Undoes every uncommitted event at or after `key`.
     fn rewind(&mut self, key: Key);
     /// Makes everything that has run below `key` final.
@@ -158,6 +161,10 @@ impl<M: Model> AnyExecutor for Typed<M> {
         self.executor.adopt(Object { kernel, state });
     }
 
+    fn swap_objects(&mut self, [a, b]: [u32; 2]) {
+        self.executor.objects.swap(a as usize, b as usize);
+    }
+
     fn restore_event(&mut self, event: Envelope<Box<dyn AnyData>>) {
         self.executor.queue.insert(Envelope {
             key: event.key,
@@ -210,6 +217,10 @@ impl<M: Model> AnyExecutor for Typed<M> {
             self.executor.queue.push(event);
         }
         (self.speculation).cancel(&mut self.executor, &mut batch.antimessages);
+    }
+
+    fn take_replayed(&mut self) -> usize {
+        std::mem::take(&mut self.executor.replayed)
     }
 
     fn rewind(&mut self, key: Key) {

@@ -91,6 +91,8 @@ pub(super) struct Executor<M: Model> {
     /// The records that wait for GVT. The output has their keys.
     pub records: Vec<M::Record>,
     pub statistics: Statistics,
+    /// Events that have been run again to coast forward.
+    pub replayed: usize,
     /// What the states own, as `init` made them.
     state_bytes: usize,
     /// The memory of all the events that have been sent to other nodes. It wraps.
@@ -111,6 +113,7 @@ impl<M: Model> Executor<M> {
             output,
             records: Vec::new(),
             statistics: Statistics::default(),
+            replayed: 0,
             state_bytes: 0,
             exported_bytes: 0,
             staging: 1,

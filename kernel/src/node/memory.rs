@@ -1,7 +1,7 @@
 //! A node's side of flow control: what it has used of its allowance of memory, and the error for a
-//! model that does not fit. The leader of [GVT](crate::gvt) gives out the allowances.
+//! model that does not fit. Each round of [GVT](crate::gvt) gives out the allowances.
 
-use std::collections::HashMap;
+use std::{collections::HashMap, ops::Range};
 
 use super::Node;
 use crate::{configuration::Configuration, gvt::Allowance, outcome::RunError, placement::NodeId};
@@ -12,19 +12,22 @@ const RECORDS_SHARE: u64 = 8;
 pub(super) struct Budget {
     /// For all the nodes of a worker.
     limit: u64,
-    threads: u32,
-    /// `None` once the leader has found that the model does not fit.
+    /// Those nodes.
+    nodes: Range<u32>,
+    /// `None` once a round has found that the model does not fit.
     pub allowance: Option<Allowance>,
     /// The bytes of the objects and final events that this node has made since its last report.
     pub made: usize,
 }
 
 impl Budget {
-    pub fn new(configuration: &Configuration, allowance: Allowance) -> Self {
+    pub fn new(configuration: &Configuration, node: NodeId) -> Self {
+        let layout = configuration.effective_layout();
+        let (worker, _) = layout.addresses()[node.index()];
         Self {
             limit: configuration.memory_limit(),
-            threads: configuration.effective_layout().threads,
-            allowance: Some(allowance),
+            nodes: layout.nodes_of(worker),
+            allowance: Some(Allowance::first(configuration, worker)),
             made: 0,
         }
     }
@@ -41,7 +44,7 @@ impl Budget {
 
     /// The bytes of records that may wait for GVT.
     pub fn records(&self) -> usize {
-        as_size(self.limit / RECORDS_SHARE / u64::from(self.threads))
+        as_size(self.limit / RECORDS_SHARE / self.nodes.len() as u64)
     }
 
     fn exceeded(&self, cause: String) -> RunError {
@@ -57,12 +60,14 @@ fn as_size(bytes: u64) -> usize {
 }
 
 impl Node {
-    /// Makes room for the node's objects. Fails if those of its worker cannot fit, even without
+    /// Makes room for the node's objects, before the first. Fails if those of its worker cannot fit, even without
     /// what their states own.
     pub(super) fn reserve_objects(&mut self) -> Result<(), RunError> {
-        let first = self.id.0 - self.id.0 % self.budget.threads;
+        if self.executor.object(0).is_some() {
+            return Ok(());
+        }
         let slots = |node| u64::from(self.partition.slots(NodeId(node)));
-        let objects: u64 = (first..first + self.budget.threads).map(slots).sum();
+        let objects: u64 = self.budget.nodes.clone().map(slots).sum();
         let fits = objects.saturating_mul(self.executor.object_size() as u64) <= self.budget.limit;
         if fits && self.executor.reserve(slots(self.id.0) as usize) {
             return Ok(());
@@ -70,8 +75,19 @@ impl Node {
         Err(self.too_many_objects())
     }
 
+    /// The memory of the node's objects and pending events.
+    pub fn model_bytes(&mut self) -> usize {
+        let status = self.executor.status();
+        status.object_bytes + status.queue_bytes
+    }
+
+    /// What the node may keep of a checkpoint that is on its way out, and of records.
+    pub fn output_room(&self) -> (usize, usize) {
+        (self.budget.speculation() / 2, self.budget.records())
+    }
+
     /// The error for a worker whose fullest node is this one.
-    pub(super) fn out_of_memory(&mut self) -> RunError {
+    pub fn out_of_memory(&mut self) -> RunError {
         let status = self.executor.status();
         if status.object_bytes > status.queue_bytes {
             return self.too_many_objects();

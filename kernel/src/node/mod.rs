@@ -1,7 +1,8 @@
 //! The node: queueing, execution, rollback and commit for the objects of one thread.
 //!
 //! A node is a state machine with no I/O and no clock of its own. Its driver feeds it messages with
-//! [`Node::receive`], lets it work with [`Node::step`], and carries away [`Node::transmits`].
+//! [`Node::receive`], lets it work with [`Node::step`], and carries away [`Node::transmits`] and then
+//! [`Node::take_report`].
 //!
 //! The [`Executor`](executor::Executor) runs events, [`Speculation`](speculation::Speculation) keeps
 //! what it takes to undo them, the [`Round`] agrees with the other nodes on what is final, and the
@@ -29,6 +30,7 @@ use std::{
 
 use self::{
     cascade::CascadeLimiter,
+    checkpoint::Restoring,
     erased::Status,
     executor::Slice,
     memory::Budget,
@@ -39,10 +41,9 @@ pub(crate) use self::{
     output::Output,
 };
 use crate::{
-    checkpoint::Piece,
     configuration::Configuration,
     erased::AnyModel,
-    gvt::{GvtUpdate, LEADER, NodeStatus, Round, Stage},
+    gvt::{GvtUpdate, NodeStatus, Report, Round, Stage},
     handler::Rules,
     heartbeat::Heartbeat,
     key::Key,
@@ -54,8 +55,8 @@ use crate::{
     scheme::{self, Policy, View},
 };
 
-/// Empty batches kept for reuse, beyond which they are freed.
-const SPARES: usize = 32;
+/// The empty batches that are kept for reuse: one for each node, within these limits.
+const SPARES: (u32, u32) = (32, 256);
 
 /// How long one step may take, and what else a node knows of real time. The driver has the clock.
 #[derive(Clone, Copy)]
@@ -108,9 +109,12 @@ pub(crate) struct Node {
     policy: Box<dyn Policy>,
     cascade: CascadeLimiter,
     recent: Recent,
-    transmits: Vec<(NodeId, Message)>,
+    transmits: Vec<(NodeId, Batch)>,
+    report: Option<Report>,
     spares: Vec<Batch>,
-    saved: Option<Result<Piece, RunError>>,
+    /// Whether the last GVT update asked for a checkpoint that has not been saved yet.
+    is_save_due: bool,
+    restoring: Restoring,
     /// As of the last step.
     event_ns: f64,
 }
@@ -126,18 +130,14 @@ impl Node {
         let partition = Partition::new(rules.objects, &configuration.effective_layout());
         let policy = scheme::policy(configuration, rules.lookahead);
         let output = Output::new(rules.clock, model.record_fields(), keep_records);
-        let own_rules = Rules {
-            resume: None,
-            ..rules
-        };
         Self {
             id,
             heartbeat: Heartbeat::current(),
             phase: Phase::Populating,
-            executor: Arc::clone(&model).executor(own_rules, id, partition.clone(), output),
+            executor: Arc::clone(&model).executor(rules.clone(), id, partition.clone(), output),
             committed: Key::MIN,
-            round: Round::new(id, configuration, rules.lookahead, policy.is_optimistic()),
-            budget: Budget::new(configuration, Round::first_allowance(configuration)),
+            round: Round::new(rules.lookahead),
+            budget: Budget::new(configuration, id),
             partition,
             model,
             rules,
@@ -145,19 +145,21 @@ impl Node {
             cascade: CascadeLimiter::new(),
             recent: Recent::default(),
             transmits: Vec::new(),
+            report: None,
             spares: Vec::new(),
-            saved: None,
+            is_save_due: false,
+            restoring: Restoring::default(),
             event_ns: 0.0,
         }
     }
 
     pub fn gvt(&self) -> Key {
-        self.round.counter.gvt()
+        self.round.bounds.gvt()
     }
 
     /// Whether every node has made its objects, so that events may run.
     pub fn has_started(&self) -> bool {
-        self.phase == Phase::Finished || self.round.counter.settled_gvt() > Key::MIN
+        self.phase == Phase::Finished || self.gvt() > Key::MIN
     }
 
     pub fn statistics(&mut self) -> &Statistics {
@@ -167,27 +169,32 @@ impl Node {
     pub fn receive(&mut self, message: Message) {
         match message {
             _ if self.phase == Phase::Finished => {}
-            Message::Batch { round, mut batch } => {
+            Message::Batch(mut batch) => {
                 let (messages, antimessages) = (batch.len(), batch.antimessages.len());
-                self.round.counter.count_received(round, messages);
                 self.round.current.received += messages;
                 (self.cascade).count_received(messages - antimessages, antimessages);
                 self.executor.receive(&mut batch);
                 self.keep_spare(batch);
             }
-            Message::Report(report) => {
-                let update = self.round.lead(&report, &mut self.transmits);
-                update.inspect(|update| self.accept(update));
-            }
-            Message::Poll(poll) => self.round.counter.poll(poll),
+            Message::Poll { ceiling } => self.round.bounds.poll(ceiling),
             Message::GvtUpdate(update) => self.accept(&update),
         }
         self.flush();
     }
 
-    /// Messages for other nodes, to be delivered in this order.
-    pub fn transmits(&mut self) -> impl Iterator<Item = (NodeId, Message)> {
+    /// Batches for other nodes, to be delivered in this order.
+    pub fn transmits(&mut self) -> impl Iterator<Item = (NodeId, Batch)> {
         self.transmits.drain(..)
+    }
+
+    /// The node's report, if it has ended a round of GVT. It must follow the batches.
+    pub fn take_report(&mut self) -> Option<Report> {
+        self.report.take()
+    }
+
+    /// How many events have been run again to coast forward, since the last call.
+    pub fn take_replayed(&mut self) -> usize {
+        self.executor.take_replayed()
     }
 
     /// Takes back a batch that the driver has serialized, so that its memory is used again.
@@ -197,7 +204,7 @@ impl Node {
     }
 
     fn keep_spare(&mut self, empty: Batch) {
-        if self.spares.len() < SPARES {
+        if self.spares.len() < self.partition.nodes().clamp(SPARES.0, SPARES.1) as usize {
             self.spares.push(empty);
         }
     }
@@ -212,16 +219,7 @@ impl Node {
         self.executor.output().committed()
     }
 
-    /// Asks for a checkpoint soon. Only node 0 acts on it.
-    pub fn request_checkpoint(&mut self) {
-        self.round.wants_checkpoint = self.id == LEADER;
-    }
-
-    /// The piece of a checkpoint that the last GVT update had this node save, if any.
-    pub fn take_saved(&mut self) -> Option<Result<Piece, RunError>> {
-        self.saved.take()
-    }
-
+    /// If a checkpoint [is due](Self::is_save_due), it must be saved before the next step.
     pub fn step(&mut self, timing: Timing) -> Result<Step, RunError> {
         self.event_ns = timing.event_ns;
         if self.phase == Phase::Finished {
@@ -250,7 +248,7 @@ impl Node {
         self.round.note_idleness(is_idle, timing.now);
         self.round.current.throttled |= is_idle && view.next < Key::MAX;
         // Others may be waiting for this report, so it goes before the next slice.
-        if self.round.counter.can_report() && (slice.is_none() || self.policy.wants_gvt(&view)) {
+        if self.round.bounds.can_report() && (slice.is_none() || self.policy.wants_gvt(&view)) {
             self.report(&status, is_idle, &timing);
             return Ok(Step::Worked(0));
         }
@@ -261,12 +259,7 @@ impl Node {
     }
 
     fn populate(&mut self, objects: usize) -> Result<(), RunError> {
-        if self.executor.object(0).is_none() {
-            self.reserve_objects()?;
-        }
-        if let Some(checkpoint) = self.rules.resume.take() {
-            self.restore(&checkpoint)?;
-        }
+        self.reserve_objects()?;
         let credit = self.budget.credit() - self.budget.made;
         let (is_done, made) = self.executor.populate(objects, credit);
         if is_done {
@@ -284,21 +277,20 @@ impl Node {
 
     /// Events below this can never be undone.
     fn safe_bound(&self, status: &Status) -> Key {
-        let counter = &self.round.counter;
-        (counter.safe().min(self.bound(status)))
+        (self.round.bounds.safe().min(self.bound(status)))
             .min(status.least_unsent.earliest_effect(self.rules.lookahead))
-            .min(self.policy.window_end(counter.settled_gvt()))
+            .min(self.policy.window_end(self.gvt()))
     }
 
     fn view(&self, status: &Status, timing: &Timing) -> View {
-        let (counter, work) = (&self.round.counter, &self.round.current);
+        let (bounds, work) = (&self.round.bounds, &self.round.current);
         View {
             next: status.next,
             safe: self.safe_bound(status),
             high_water: status.high_water,
             horizon: status.horizon,
-            ceiling: counter.ceiling(),
-            polled: counter.is_polled(),
+            ceiling: bounds.ceiling(),
+            polled: bounds.is_polled(),
             ahead: status.ahead,
             executed: work.executed,
             received: work.received,
@@ -414,18 +406,17 @@ impl Node {
             bytes: status.object_bytes + status.queue_bytes,
             rolled_back: statistics.rolled_back,
             nodes_per_core: timing.nodes_per_core,
+            event_ns: timing.event_ns,
             spared_ns: unlogged as f64 * saving_ns(status.copy_ns),
         };
-        let update = self.round.report(&own, timing.now, &mut self.transmits);
-        update.inspect(|update| self.accept(update));
-        self.flush();
+        self.report = Some(self.round.report(&own, timing.now));
     }
 
     /// Commits everything strictly below the new GVT, and whatever else is now known to be safe.
     fn accept(&mut self, update: &GvtUpdate) {
         let work = self.round.accept(update);
         let statistics = self.executor.statistics();
-        statistics.gvt_rounds += u64::from(self.id == LEADER);
+        statistics.gvt_rounds += u64::from(self.id == NodeId::FIRST);
         self.policy.adapt(&work, update, statistics);
         let rollbacks = (statistics.rollbacks + 1) as f64 / (statistics.processed + 1000) as f64;
         self.budget.allowance = update.allowance;
@@ -443,12 +434,10 @@ impl Node {
         self.executor.commit_records(gvt);
         self.executor.release(self.committed);
         self.executor.collect_fossils(rollbacks * self.event_ns);
-        if matches!(update.stage, Stage::SaveAt(_)) && self.phase == Phase::Running {
-            self.saved = Some(self.save(gvt));
-        }
+        self.is_save_due = matches!(update.stage, Stage::SaveAt(_)) && self.phase == Phase::Running;
     }
 
-    /// Seals the open batches. That is the moment at which their messages are counted for GVT.
+    /// Seals the open batches. From that moment, their messages count as sent for GVT.
     fn flush(&mut self) {
         while self.phase != Phase::Finished
             && let Some((to, least)) = self.executor.next_destination()
@@ -456,12 +445,11 @@ impl Node {
             let mut batch = self.spare();
             self.executor.seal(to, &mut batch);
             let (messages, antimessages) = (batch.len(), batch.antimessages.len());
-            self.round.counter.count_sent(to, messages, least);
+            self.round.bounds.note_sent(least);
             let statistics = self.executor.statistics();
             statistics.messages += (messages - antimessages) as u64;
             statistics.antimessages += antimessages as u64;
-            let round = self.round.counter.round();
-            self.transmits.push((to, Message::Batch { round, batch }));
+            self.transmits.push((to, batch));
         }
     }
 
@@ -470,6 +458,18 @@ impl Node {
     pub fn least_outstanding(&mut self) -> Key {
         let status = self.executor.status();
         status.next.min(status.least_unsent)
+    }
+
+    /// The batches that have yet to be [taken](Self::transmits).
+    #[cfg(test)]
+    pub fn untransmitted(&mut self) -> impl Iterator<Item = &mut Batch> {
+        self.transmits.iter_mut().map(|(_, batch)| batch)
+    }
+
+    /// Whether the node has the answer to its last report.
+    #[cfg(test)]
+    pub fn can_report(&self) -> bool {
+        self.round.bounds.can_report()
     }
 
     /// Whether the node is in no pause.

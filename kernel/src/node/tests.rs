@@ -4,7 +4,7 @@ use super::*;
 use crate::{
     Context, Flow, InputError, Layout, Model, ObjectId, Params, Scenario, Scheme, Ticks,
     event::{Envelope, Tag},
-    gvt::{GvtUpdate, Utilization},
+    gvt::{Allowance, GvtUpdate, Utilization},
 };
 
 /// Object 1 ticks once a second, and each tick sends to object 0 a thousand seconds ahead.
@@ -61,20 +61,19 @@ fn started(scheme: Scheme, flow: Flow) -> Node {
             ..Seen::default()
         }
     );
-    announce(&mut node, 1, 0);
+    announce(&mut node, 1);
     node
 }
 
-fn announce(node: &mut Node, time: u64, expected: u64) {
+fn announce(node: &mut Node, time: u64) {
     let gvt = Key::start_of(time, 0);
     node.receive(Message::GvtUpdate(GvtUpdate {
         gvt,
         termination: Key::MAX,
         earliest_input: gvt,
         utilization: Utilization::NONE,
-        allowance: Some(Round::first_allowance(&Configuration::sequential())),
+        allowance: Some(Allowance::first(&Configuration::sequential(), 0)),
         stage: Stage::Run,
-        expected,
     }));
 }
 
@@ -87,7 +86,7 @@ fn interrupt(node: &mut Node, times: std::ops::Range<u64>) {
         payload: false,
     };
     let batch = Batch::of(times.map(event).collect());
-    node.receive(Message::Batch { round: 1, batch });
+    node.receive(Message::Batch(batch));
 }
 
 fn step(node: &mut Node, seen: &mut Seen) -> Step {
@@ -103,15 +102,11 @@ fn step(node: &mut Node, seen: &mut Seen) -> Step {
             has_mail: &AtomicBool::new(false),
         })
         .unwrap();
-    for (_, message) in node.transmits() {
-        match message {
-            Message::Batch { batch, .. } => {
-                seen.events += batch.len() - batch.antimessages.len();
-                seen.antimessages += batch.antimessages.len();
-            }
-            _ => seen.reports += 1,
-        }
+    for (_, batch) in node.transmits() {
+        seen.events += batch.len() - batch.antimessages.len();
+        seen.antimessages += batch.antimessages.len();
     }
+    seen.reports += node.take_report().iter().count();
     step
 }
 
@@ -141,7 +136,7 @@ fn btw_sends_for_nrisk_events_then_holds_and_halts_at_nopt() {
     assert_eq!((processed, held, halts), (25, 15, 1));
 
     // Twelve events commit: two held messages leave, and twelve more events may run.
-    announce(&mut node, 13, 0);
+    announce(&mut node, 13);
     assert_eq!(run(&mut node).events, 2);
     assert_eq!(node.statistics().processed, 37);
 }
@@ -162,7 +157,7 @@ fn btw_asks_for_gvt_after_ngvt_messages() {
 fn btw_cancels_what_it_sent_and_drops_what_it_held() {
     let mut node = started(Scheme::Btw, Flow::new(10, 25, 1000));
     run(&mut node);
-    announce(&mut node, 5, 1);
+    announce(&mut node, 5);
     interrupt(&mut node, 6..7);
     // Ticks 7 to 25 are undone. Those up to 10 had sent.
     assert_eq!(run(&mut node).antimessages, 4);
@@ -182,7 +177,7 @@ fn btb_stops_at_its_horizon_and_sends_only_what_has_committed() {
     );
     assert_eq!(node.statistics().processed, 1000);
 
-    announce(&mut node, 401, 1);
+    announce(&mut node, 401);
     interrupt(&mut node, 900..901);
     assert_eq!(
         run(&mut node),
@@ -213,11 +208,11 @@ fn tw_keeps_working_during_a_round_and_cancels_what_a_straggler_undoes() {
 }
 
 #[test]
-fn a_node_does_not_report_again_until_the_last_rounds_messages_are_in() {
+fn a_node_does_not_report_again_until_it_has_its_update() {
     let mut node = started(Scheme::Tw, Flow::default());
     assert_eq!(run(&mut node).reports, 1);
-    announce(&mut node, 50, 1);
-    assert_eq!(run(&mut node).reports, 0);
     interrupt(&mut node, 60..61);
+    assert_eq!(run(&mut node).reports, 0);
+    announce(&mut node, 50);
     assert_eq!(run(&mut node).reports, 1);
 }

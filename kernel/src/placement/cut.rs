@@ -1,4 +1,4 @@
-//! Cuts a traffic graph into parts of equal load with little traffic between them.
+//! Cuts a traffic graph into parts of given loads with little traffic between them.
 //!
 //! This is multilevel partitioning by size-constrained label propagation (Meyerhenke, Sanders and
 //! Schulz, 2014). Vertices gather into clusters, and those into larger ones. The coarsest graph is
@@ -8,7 +8,7 @@
 use crate::random::Rng;
 
 const PASSES: usize = 5;
-/// The most that a part may have, over the mean load.
+/// The most that a part may have, over its share of the load.
 const SLACK: f64 = 1.03;
 /// A part should be made of at least this many clusters, or it cannot be balanced.
 const CLUSTERS_PER_PART: f64 = 8.0;
@@ -47,27 +47,31 @@ impl Graph {
         &self.edges[self.starts[vertex]..self.starts[vertex + 1]]
     }
 
-    /// The part of each vertex.
-    pub fn cut(&self, parts: u32) -> Vec<u32> {
-        let share = self.loads.iter().sum::<f64>() / f64::from(parts);
+    /// The part of each vertex. The parts get loads in proportion to their `weights`.
+    pub fn cut(&self, weights: &[u32]) -> Vec<u32> {
+        let unit = self.loads.iter().sum::<f64>() / f64::from(weights.iter().sum::<u32>());
+        let capacities = Vec::from_iter(weights.iter().map(|w| SLACK * unit * f64::from(*w)));
+        let least_share = unit * f64::from(weights.iter().copied().min().unwrap_or(1));
         let mut clusters: Vec<u32> = (0..self.loads.len() as u32).collect();
-        self.propagate(&mut clusters, self.loads.len(), share / CLUSTERS_PER_PART);
+        let cluster_capacities = vec![least_share / CLUSTERS_PER_PART; self.loads.len()];
+        self.propagate(&mut clusters, &cluster_capacities);
         let coarse = self.contract(&mut clusters);
         let mut labels = if coarse.loads.len() * 10 < self.loads.len() * 9 {
-            let coarse_parts = coarse.cut(parts);
+            let coarse_parts = coarse.cut(weights);
             clusters
                 .iter()
                 .map(|cluster| coarse_parts[*cluster as usize])
                 .collect()
         } else {
-            self.greedy_partition(parts as usize, share * SLACK)
+            self.greedy_partition(&capacities)
         };
-        self.propagate(&mut labels, parts as usize, share * SLACK);
+        self.propagate(&mut labels, &capacities);
         labels
     }
 
     /// Moves each vertex to the label that it has most traffic with, among those with room.
-    fn propagate(&self, labels: &mut [u32], count: usize, capacity: f64) {
+    fn propagate(&self, labels: &mut [u32], capacities: &[f64]) {
+        let count = capacities.len();
         let mut loads = vec![0.0; count];
         for (label, load) in labels.iter().zip(&self.loads) {
             loads[*label as usize] += load;
@@ -85,7 +89,7 @@ impl Graph {
             around().for_each(|(label, traffic)| pull[label as usize] += traffic);
             let mut best = own;
             for label in around().map(|(label, _)| label as usize) {
-                if pull[label] > pull[best] && loads[label] + load <= capacity {
+                if pull[label] > pull[best] && loads[label] + load <= capacities[label] {
                     best = label;
                 }
             }
@@ -120,7 +124,8 @@ impl Graph {
 
     /// Heaviest first, gives each vertex to the part with room that pulls it most, less what that
     /// part has already taken, or else to the lightest part.
-    fn greedy_partition(&self, parts: usize, capacity: f64) -> Vec<u32> {
+    fn greedy_partition(&self, capacities: &[f64]) -> Vec<u32> {
+        let parts = capacities.len();
         let mut order: Vec<usize> = (0..self.loads.len()).collect();
         order.sort_by(|a, b| self.loads[*b].total_cmp(&self.loads[*a]));
         let mut labels = vec![u32::MAX; order.len()];
@@ -133,8 +138,8 @@ impl Graph {
                 }
             }
             let appeal = |part: usize| {
-                let room = (capacity - loads[part] - self.loads[vertex]).max(0.0);
-                (pull[part] * room.sqrt(), -loads[part])
+                let room = (capacities[part] - loads[part] - self.loads[vertex]).max(0.0);
+                (pull[part] * room.sqrt(), -loads[part] / capacities[part])
             };
             let best = (0..parts).reduce(|a, b| if appeal(b) > appeal(a) { b } else { a });
             let best = best.unwrap_or(0);
@@ -152,7 +157,7 @@ mod tests {
     /// The share of the traffic that is cut, and the heaviest part over the mean.
     fn quality(vertices: u32, traffic: &[(u32, u32)], parts: u32) -> (f64, f64) {
         let arcs = traffic.iter().map(|(from, to)| (*from, *to, 1.0));
-        let labels = Graph::new(vec![1.0; vertices as usize], arcs).cut(parts);
+        let labels = Graph::new(vec![1.0; vertices as usize], arcs).cut(&vec![1; parts as usize]);
         let cut = traffic
             .iter()
             .filter(|(a, b)| labels[*a as usize] != labels[*b as usize]);
@@ -186,6 +191,14 @@ mod tests {
                 "{parts} parts: {cut}, {imbalance}"
             );
         }
+    }
+
+    #[test]
+    fn a_part_of_three_times_the_weight_gets_three_times_the_load() {
+        let ring = (0..4000).map(|vertex| (vertex, (vertex + 1) % 4000, 1.0));
+        let labels = Graph::new(vec![1.0; 4000], ring).cut(&[1, 3]);
+        let light = labels.iter().filter(|label| **label == 0).count();
+        assert!((880..1120).contains(&light), "{light}");
     }
 
     #[test]

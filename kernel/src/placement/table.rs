@@ -4,7 +4,7 @@ use std::{fmt, sync::Arc};
 
 use warpwise_input::{InputError, InputFile, Table};
 
-use crate::configuration::Layout;
+use crate::layout::Layout;
 
 /// The node of every object. Cheap to clone.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -108,7 +108,7 @@ mod tests {
         for (text, cause) in [
             ("object,node\n0,0\n0,1\n", "object 0 has a row already"),
             ("object,node\n0,0\n2,1\n", "from 0 to 1"),
-            ("object,node\n0,0\n1,-1\n", "from 0 to 1023"),
+            ("object,node\n0,0\n1,-1\n", "from 0 to 4095"),
         ] {
             let error = read(text).unwrap_err();
             assert!(

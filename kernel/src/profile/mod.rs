@@ -10,9 +10,9 @@ use self::graph::EventGraph;
 pub use self::parallelism::Parallelism;
 pub(crate) use self::pilot::{Length, pilot};
 use crate::{
-    configuration::Layout,
     key::ObjectId,
-    placement::{Graph, Partition},
+    layout::Layout,
+    placement::{Graph, NodeId, Partition},
 };
 
 /// About what the kernel's own work on an event costs.
@@ -83,8 +83,9 @@ impl Profile {
         1.0 / self.critical_path
     }
 
-    /// A node for each object, with even load and little of the pilot's traffic between nodes.
-    pub(crate) fn cut(&self, nodes: u32) -> Vec<u32> {
+    /// A node for each object, with loads in proportion to the nodes' `weights`, and little of the
+    /// pilot's traffic between nodes.
+    pub(crate) fn cut(&self, weights: &[u32]) -> Vec<u32> {
         let events = self.graph.events();
         // Some load for the objects that the pilot missed.
         let idle = 0.1 * (self.event_ns + OVERHEAD_NS) * self.events_per_object + 1e-3;
@@ -95,14 +96,15 @@ impl Profile {
         let traffic = events
             .iter()
             .map(|event| (event.sender.0, event.target.0, 1.0));
-        Graph::new(loads, traffic).cut(nodes)
+        Graph::new(loads, traffic).cut(weights)
     }
 
     /// Lays the pilot's events over `layout`, which should have come through
     /// [`Simulation::place`](crate::Simulation::place).
     pub fn traffic(&self, layout: &Layout) -> Traffic {
         let partition = Partition::new(self.objects, layout);
-        let threads = layout.threads.max(1);
+        let addresses = layout.addresses();
+        let worker = |node: NodeId| addresses.get(node.index()).map(|(worker, _)| *worker);
         let mut loads = vec![0.0; partition.nodes().max(1) as usize];
         let (mut on_node, mut on_worker) = (0u64, 0u64);
         for event in self.graph.events() {
@@ -112,7 +114,7 @@ impl Profile {
             );
             loads[to.index()] += event.cost;
             on_node += u64::from(from == to);
-            on_worker += u64::from(from.0 / threads == to.0 / threads);
+            on_worker += u64::from(worker(from) == worker(to));
         }
         let share = |part: f64, whole: f64| if whole > 0.0 { part / whole } else { 1.0 };
         let busiest = loads.iter().copied().fold(0.0, f64::max);

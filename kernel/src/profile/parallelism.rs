@@ -4,7 +4,7 @@
 use std::collections::HashMap;
 
 use super::{OVERHEAD_NS, Profile, graph::Vertex};
-use crate::{configuration::Layout, key::ObjectId, placement::Partition};
+use crate::{key::ObjectId, layout::Layout, placement::Partition};
 
 /// How the pilot's events would flow on one layout. Parallelism is work over elapsed time, with
 /// a core for every node.
@@ -63,9 +63,9 @@ impl Profile {
         link_latency_s: f64,
     ) -> Parallelism {
         let partition = Partition::new(self.objects, layout);
-        let threads = layout.threads.max(1) as usize;
-        let latency_ns = |from: usize, to: usize| match (from == to, from / threads == to / threads)
-        {
+        let addresses = layout.addresses();
+        let worker = |node: usize| addresses.get(node).map(|(worker, _)| *worker);
+        let latency_ns = |from: usize, to: usize| match (from == to, worker(from) == worker(to)) {
             (true, _) => 0.0,
             (false, true) => thread_latency_s * 1e9,
             (false, false) => link_latency_s * 1e9,

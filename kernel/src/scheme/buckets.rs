@@ -2,11 +2,14 @@
 //!
 //! Whatever another node sends from inside the window lands beyond it, so nothing is ever undone.
 
+use std::time::Duration;
+
 use super::{Policy, View};
 use crate::key::Key;
 
 pub(super) struct Buckets {
     pub lookahead: u64,
+    pub round_cost: Duration,
 }
 
 impl Policy for Buckets {
@@ -19,6 +22,6 @@ impl Policy for Buckets {
     }
 
     fn wants_gvt(&self, view: &View) -> bool {
-        view.progress_is_due()
+        view.progress_is_due(self.round_cost)
     }
 }

@@ -25,6 +25,8 @@ use crate::{
 
 /// Real time between rounds at which progress and records still look continuous.
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(20);
+/// Rounds that only show progress are at least this many times their cost apart.
+const WORK_PER_PROGRESS: u32 = 100;
 
 /// What a policy knows of its node.
 #[derive(Clone, Copy, Debug)]
@@ -57,8 +59,10 @@ pub(crate) struct View {
 
 impl View {
     /// Whether the work since the last report has taken long enough that the user should see it.
-    fn progress_is_due(&self) -> bool {
-        self.executed > 0 && self.elapsed >= PROGRESS_INTERVAL
+    fn progress_is_due(&self, round_cost: Duration) -> bool {
+        self.executed > 0
+            && self.elapsed >= PROGRESS_INTERVAL
+            && self.elapsed >= WORK_PER_PROGRESS * round_cost
     }
 }
 
@@ -96,6 +100,8 @@ pub(crate) struct RoundCounts {
     pub throttled: bool,
     /// The time for which it was throttled or had no events.
     pub idle: Duration,
+    /// If it takes turns on its core with several others, the share of its turn that went on the switch.
+    pub switching: Option<f32>,
 }
 
 pub(crate) trait Policy: Send {
@@ -107,7 +113,7 @@ pub(crate) trait Policy: Send {
         !self.is_optimistic()
     }
 
-    /// The bound past which not even safe events run, given the latest settled GVT.
+    /// The bound past which not even safe events run, given the latest GVT.
     fn window_end(&self, _gvt: Key) -> Key {
         Key::MAX
     }
@@ -126,7 +132,10 @@ pub(crate) fn policy(configuration: &Configuration, lookahead: u64) -> Box<dyn P
     let layout = &configuration.layout;
     match configuration.scheme {
         Scheme::Seq => Box::new(seq::Sequential),
-        Scheme::Buckets => Box::new(buckets::Buckets { lookahead }),
+        Scheme::Buckets => Box::new(buckets::Buckets {
+            lookahead,
+            round_cost: mode::round_cost(layout),
+        }),
         Scheme::Tw => optimistic::policy(tw::TimeWarp::new(), layout),
         Scheme::Btb => optimistic::policy(btb::BreathingTimeBuckets, layout),
         Scheme::Btw => optimistic::policy(btw::BreathingTimeWarp(configuration.flow), layout),

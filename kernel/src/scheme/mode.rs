@@ -14,13 +14,13 @@
 use std::{mem, time::Duration};
 
 use super::View;
-use crate::{configuration::Layout, gvt::Utilization};
+use crate::{gvt::Utilization, layout::Layout};
 
-/// About what a round takes from each node: its own steps, the leader's for each node, and with
-/// several workers a frame each way.
+/// About what a round takes from each node: its own steps, the gateway's for each thread of its worker,
+/// and with several workers a frame to and from each.
 const ROUND: Duration = Duration::from_nanos(2000);
-const ROUND_PER_NODE: Duration = Duration::from_nanos(250);
-const ROUND_OVER_LINKS: Duration = Duration::from_micros(80);
+const ROUND_PER_THREAD: Duration = Duration::from_nanos(250);
+const ROUND_PER_WORKER: Duration = Duration::from_micros(40);
 /// The conservative mode is judged over this many rounds, or this many times a round's cost if that
 /// takes longer.
 const PROBE: (u32, u32) = (16, 200);
@@ -54,11 +54,19 @@ pub(super) struct Mode {
     period: Period,
 }
 
+pub(super) fn round_cost(layout: &Layout) -> Duration {
+    let linked = if layout.workers > 1 {
+        layout.workers
+    } else {
+        0
+    };
+    ROUND + layout.threads * ROUND_PER_THREAD + linked * ROUND_PER_WORKER
+}
+
 impl Mode {
     pub fn new(layout: &Layout) -> Self {
-        let links = u32::from(layout.workers > 1);
         Self {
-            round_cost: ROUND + layout.nodes() * ROUND_PER_NODE + links * ROUND_OVER_LINKS,
+            round_cost: round_cost(layout),
             is_conservative: true,
             backoff: 1,
             optimistic_rate: f64::INFINITY,

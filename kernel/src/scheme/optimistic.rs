@@ -2,7 +2,7 @@
 //! all, and the scheme decides how far.
 
 use super::{Permit, Policy, RoundCounts, View, mode::Mode};
-use crate::{configuration::Layout, gvt::GvtUpdate, outcome::Statistics};
+use crate::{gvt::GvtUpdate, layout::Layout, outcome::Statistics};
 
 /// The part of a [`Policy`] in which the optimistic schemes differ.
 pub(super) trait Optimistic: Send + 'static {
@@ -41,7 +41,7 @@ impl<S: Optimistic> Policy for WithMode<S> {
     }
 
     fn wants_gvt(&self, view: &View) -> bool {
-        self.scheme.wants_gvt(view, &self.mode) || view.progress_is_due()
+        self.scheme.wants_gvt(view, &self.mode) || view.progress_is_due(self.mode.round_cost())
     }
 
     fn adapt(&mut self, round: &RoundCounts, update: &GvtUpdate, totals: &Statistics) {

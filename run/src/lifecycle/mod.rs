@@ -17,11 +17,9 @@ mod schedule;
 #[cfg(test)]
 mod tests;
 
-use std::mem;
 use std::time::{Duration, Instant};
 
-use warpwise_kernel::InputError;
-use warpwise_kernel::host::{Checkpoint, Piece};
+use warpwise_kernel::host::Checkpoint;
 
 pub use self::patience::Patience;
 pub use self::recovery::{GiveUp, Recovery, Survivors};
@@ -66,8 +64,6 @@ pub struct Lifecycle<C = Checkpoint> {
     settings: RecoverySettings,
     latest: Option<ResumePoint<C>>,
     schedule: Schedule,
-    /// The pieces of the checkpoint that is being taken.
-    pieces: Vec<Piece>,
     /// How far the present attempt has come in the records, in bytes.
     emitted: u64,
     /// How far any attempt has come in them.
@@ -90,7 +86,6 @@ impl<C> Lifecycle<C> {
             settings,
             latest: from,
             schedule: Schedule::Idle,
-            pieces: Vec::new(),
             emitted: records,
             delivered: records,
             first_start: None,
@@ -113,7 +108,6 @@ impl<C> Lifecycle<C> {
             self.recoveries += 1;
         }
         self.emitted = self.latest.as_ref().map_or(0, |point| point.records);
-        self.pieces.clear();
         self.schedule = Schedule::after(now, self.settings.checkpoint_every, Duration::ZERO);
         *self.first_start.get_or_insert(now)
     }
@@ -151,17 +145,6 @@ impl<C> Lifecycle<C> {
             self.retries = 0;
         }
         self.latest.insert(point).records == self.delivered
-    }
-
-    /// Takes what one of the attempt's `nodes` saved, and gives the checkpoint once it is whole.
-    pub fn add_piece(
-        &mut self,
-        piece: Piece,
-        nodes: u32,
-    ) -> Result<Option<Checkpoint>, InputError> {
-        self.pieces.push(piece);
-        let is_whole = self.pieces.len() == nodes as usize;
-        (is_whole.then(|| Checkpoint::assemble(mem::take(&mut self.pieces)))).transpose()
     }
 
     /// How often the run has gone back to a checkpoint.

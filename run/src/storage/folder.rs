@@ -10,6 +10,8 @@ use std::time::{Duration, SystemTime};
 use warpwise_input::durable::{self, Replacement};
 use warpwise_input::lock::{Access, LockFile};
 
+use super::inputs::is_stored_input;
+
 const EXTENSION: &str = "checkpoint";
 /// It exists only while a command uses the folder, or after one was killed.
 const LOCK: &str = "checkpoints.lock";
@@ -85,22 +87,33 @@ impl Folder {
         self.lock.as_ref().is_some_and(LockFile::is_lost)
     }
 
-    fn begin(&self) -> io::Result<Replacement> {
+    fn check_lock(&self) -> io::Result<()> {
+        match self.has_lost_lock() {
+            true => Err(io::Error::other(
+                "this run no longer holds its folder's lock",
+            )),
+            false => Ok(()),
+        }
+    }
+
+    /// Begins the next file.
+    pub fn begin(&self) -> io::Result<Replacement> {
+        self.check_lock()?;
         let last = files_in(&self.path)?.first().and_then(|file| number(file));
         let next = last.map_or(1, |last| u64::from(last) + 1);
         Replacement::create(&self.path.join(format!("{next:06}.{EXTENSION}")))
     }
 
-    /// Adds the next file. After an error the earlier ones are all still there.
-    pub fn add(&mut self, write: impl FnOnce(&File) -> io::Result<()>) -> io::Result<()> {
-        if self.has_lost_lock() {
-            return Err(io::Error::other(
-                "this run no longer holds its folder's lock",
-            ));
-        }
-        let (earlier, next) = (files_in(&self.path)?, self.begin()?);
-        let file = next.target().to_owned();
-        write(next.file())?;
+    /// Adds the file that was begun last, once `finish` has made it whole. After an error the earlier
+    /// ones are all still there.
+    pub fn add(
+        &mut self,
+        next: Replacement,
+        finish: impl FnOnce(&File) -> io::Result<()>,
+    ) -> io::Result<()> {
+        self.check_lock()?;
+        let (earlier, file) = (files_in(&self.path)?, next.target().to_owned());
+        finish(next.file())?;
         next.commit()?;
         let previous = self.latest.replace(file);
         for old in earlier.iter().filter(|&old| Some(old) != previous.as_ref()) {
@@ -116,6 +129,7 @@ impl Drop for Folder {
         if self.has_lost_lock() {
             return;
         }
+        let is_empty = files_in(&self.path).is_ok_and(|files| files.is_empty());
         let is_useless = |file: &PathBuf| {
             let name = file.file_name().unwrap_or_default().to_string_lossy();
             let numbered = name.split_once(".checkpoint.");
@@ -123,7 +137,9 @@ impl Drop for Folder {
                 || numbered.is_some_and(|(number, rest)| {
                     number.parse::<u32>().is_ok() && rest.ends_with(".new.partial")
                 });
-            is_partial || self.is_obsolete && number(file).is_some()
+            is_partial
+                || self.is_obsolete && number(file).is_some()
+                || (self.is_obsolete || is_empty) && is_stored_input(&name)
         };
         let entries = fs::read_dir(&self.path).into_iter().flatten().flatten();
         for file in entries.map(|entry| entry.path()).filter(is_useless) {
@@ -207,10 +223,14 @@ mod tests {
         let scratch = tempfile::tempdir().unwrap();
         let mut folder = Folder::create(scratch.path()).unwrap();
         for content in ["one", "two", "three"] {
-            folder.add(|mut file| write!(file, "{content}")).unwrap();
+            folder
+                .add(folder.begin().unwrap(), |mut file| {
+                    write!(file, "{content}")
+                })
+                .unwrap();
         }
         let full = |mut file: &File| write!(file, "fo").and(Err(io::ErrorKind::StorageFull.into()));
-        folder.add(full).unwrap_err();
+        folder.add(folder.begin().unwrap(), full).unwrap_err();
         drop(folder);
 
         let files = files_in(scratch.path()).unwrap();

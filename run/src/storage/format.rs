@@ -1,18 +1,27 @@
-//! One checkpoint file, which holds all that a run needs to go on.
+//! One checkpoint file, which holds all that a run needs to go on but for its [large inputs](super::inputs).
 //!
-//! It is the 8 bytes `WARPRUN\n`, the format version in 4 bytes, the XXH3 checksum of the rest in
-//! 8 bytes, and the length of the [`Header`] in 8 bytes, all little-endian. Then come the header
-//! in protobuf encoding and the kernel's checkpoint.
+//! It begins with the 8 bytes `WARPRUN\n` and the format version in 4 bytes. Numbers are little-endian,
+//! checksums are XXH3, and the [`Header`] is in protobuf encoding.
+//!
+//! | Version | Then come |
+//! |---|---|
+//! | 2 | The kernel's checkpoint, which has checksums of its own; the header; and its length and its checksum, in 8 bytes each. The header comes last since the records before a checkpoint are known only at its end. |
+//! | 1 | The checksum of the rest and the length of the header, in 8 bytes each; the header; and the kernel's checkpoint. |
 
+use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 use prost::Message;
+use warpwise_input::Blob;
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
+use super::inputs::StoredInput;
 use super::records::Mark;
 
 const MAGIC: &[u8; 8] = b"WARPRUN\n";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
+/// The bytes before the kernel's checkpoint.
+pub const FRONT_BYTES: u64 = 12;
 
 #[derive(Clone, PartialEq, Message)]
 pub struct Header {
@@ -28,42 +37,90 @@ pub struct Header {
     /// How many corrections the model had when the run began.
     #[prost(uint32, tag = "4")]
     pub corrections: u32,
+    /// The files that the job was encoded without, by parameter.
+    #[prost(btree_map = "string, message", tag = "5")]
+    pub inputs: BTreeMap<String, StoredInput>,
 }
 
-pub fn write(file: &mut impl Write, header: &Header, state: &[u8]) -> io::Result<()> {
-    let header = header.encode_to_vec();
-    let rest = [&(header.len() as u64).to_le_bytes(), &header[..], state];
-    let mut checksum = Xxh3::new();
-    rest.iter().for_each(|part| checksum.update(part));
-    let front = [
-        MAGIC,
-        &VERSION.to_le_bytes()[..],
-        &checksum.digest().to_le_bytes(),
-    ];
-    (front.iter().chain(&rest)).try_for_each(|part| file.write_all(part))
+/// Writes what goes before the kernel's checkpoint.
+pub fn write_front(file: &mut impl Write) -> io::Result<()> {
+    file.write_all(&[MAGIC, &VERSION.to_le_bytes()[..]].concat())
+}
+
+/// Writes what follows it.
+pub fn write_back(file: &mut impl Write, header: &Header) -> io::Result<()> {
+    let mut back = header.encode_to_vec();
+    back.extend(
+        [back.len() as u64, xxh3_64(&back)]
+            .map(u64::to_le_bytes)
+            .as_flattened(),
+    );
+    file.write_all(&back)
 }
 
 /// The header and the kernel's checkpoint, or what is wrong with the file.
-pub fn read(bytes: &[u8]) -> Result<(Header, &[u8]), String> {
+pub fn read(mut file: Blob) -> Result<(Header, Blob), String> {
     let damaged = || "it is damaged or cut short".to_owned();
-    let rest = bytes.strip_prefix(MAGIC).ok_or_else(damaged)?;
-    let (version, rest) = rest.split_first_chunk().ok_or_else(damaged)?;
-    let version = u32::from_le_bytes(*version);
-    if version != VERSION {
-        return Err(format!(
-            "it has format {version} and this build reads format {VERSION}, so it is damaged or \
-             needs a newer Warpwise"
-        ));
-    }
-    let checked = || {
-        let (checksum, rest) = rest.split_first_chunk()?;
-        let rest = (u64::from_le_bytes(*checksum) == xxh3_64(rest)).then_some(rest)?;
-        let (length, rest) = rest.split_first_chunk()?;
-        let length = u64::from_le_bytes(*length).try_into().ok()?;
-        let (header, state) = rest.split_at_checked(length)?;
-        Some((Header::decode(header).ok()?, state))
+    let front = file
+        .take_front(FRONT_BYTES)
+        .map_err(|error| error.to_string())?;
+    let version = front
+        .strip_prefix(MAGIC)
+        .and_then(|rest| rest.try_into().ok());
+    let parts = match u32::from_le_bytes(version.ok_or_else(damaged)?) {
+        1 => split_version_1(file),
+        VERSION => split(&file),
+        version => {
+            return Err(format!(
+                "it has format {version} and this build reads up to {VERSION}, so it is damaged or \
+                 needs a newer Warpwise"
+            ));
+        }
     };
-    checked().ok_or_else(damaged)
+    let (header, state) = parts
+        .map_err(|error| error.to_string())?
+        .ok_or_else(damaged)?;
+    Ok((Header::decode(&*header).map_err(|_| damaged())?, state))
+}
+
+/// The encoded header and the kernel's checkpoint, unless the file is damaged.
+type Parts = io::Result<Option<(Vec<u8>, Blob)>>;
+
+fn split(file: &Blob) -> Parts {
+    let cut_end = |blob: &Blob, length| blob.split_at(blob.len().checked_sub(length)?);
+    let Some((rest, mut end)) = cut_end(file, 16) else {
+        return Ok(None);
+    };
+    let (length, checksum) = (take_number(&mut end)?, take_number(&mut end)?);
+    let Some((state, header)) = cut_end(&rest, length) else {
+        return Ok(None);
+    };
+    let header = header.to_vec()?;
+    Ok((xxh3_64(&header) == checksum).then_some((header, state)))
+}
+
+fn split_version_1(mut file: Blob) -> Parts {
+    let (expected, mut checksum) = (take_number(&mut file)?, Xxh3::new());
+    let mut rest = file.clone();
+    while !rest.is_empty() {
+        checksum.update(&rest.take_front(1 << 20)?);
+    }
+    let length = take_number(&mut file)?;
+    match file
+        .split_at(length)
+        .filter(|_| checksum.digest() == expected)
+    {
+        Some((header, state)) => Ok(Some((header.to_vec()?, state))),
+        None => Ok(None),
+    }
+}
+
+/// A number that is cut short fails a later check.
+fn take_number(blob: &mut Blob) -> io::Result<u64> {
+    Ok(blob
+        .take_front(8)?
+        .try_into()
+        .map_or(u64::MAX, u64::from_le_bytes))
 }
 
 #[cfg(test)]
@@ -71,24 +128,34 @@ mod tests {
     use super::*;
 
     #[test]
-    fn every_cut_and_every_flipped_bit_is_refused() {
+    fn every_cut_and_every_flipped_bit_is_refused_or_left_to_the_kernels_checksums() {
         let header = Header {
             job: vec![3, 1, 4],
-            fingerprint: 0,
             records: Some(Mark::default()),
             corrections: 1,
+            ..Header::default()
         };
-        let mut whole = Vec::new();
-        write(&mut whole, &header, b"the state").unwrap();
-        assert_eq!(read(&whole), Ok((header, &b"the state"[..])));
+        let (state, mut whole) = (b"the state", Vec::new());
+        write_front(&mut whole).unwrap();
+        whole.extend(state);
+        write_back(&mut whole, &header).unwrap();
+        let read = |bytes: &[u8]| {
+            read(bytes.to_vec().into()).map(|(one, state)| (one, state.to_vec().unwrap()))
+        };
+        assert_eq!(read(&whole), Ok((header, state.to_vec())));
 
         for length in 0..whole.len() {
             assert!(read(&whole[..length]).is_err(), "cut to {length}");
         }
+        let of_state = FRONT_BYTES as usize..FRONT_BYTES as usize + state.len();
         for bit in 0..8 * whole.len() {
             let mut flipped = whole.clone();
             flipped[bit / 8] ^= 1 << (bit % 8);
-            assert!(read(&flipped).is_err(), "bit {bit}");
+            assert_eq!(
+                read(&flipped).is_ok(),
+                of_state.contains(&(bit / 8)),
+                "bit {bit}"
+            );
         }
     }
 }

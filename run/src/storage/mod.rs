@@ -5,17 +5,22 @@
 
 mod folder;
 mod format;
+mod inputs;
 mod records;
 mod vcd;
 
 use std::fmt::Display;
+use std::fs::File;
+use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::SystemTime;
-use std::{fs, io, process};
+use std::{io, process};
 
+use warpwise_input::durable::Replacement;
 use warpwise_input::print::printable;
-use warpwise_input::{Destination, InputError, WriteError, durable};
+use warpwise_input::{Blob, Destination, InputError, WriteError, durable};
 use warpwise_kernel::{Catalog, Simulation, host::Checkpoint};
 
 use self::folder::Folder;
@@ -170,35 +175,44 @@ impl Storage {
         (self.records.as_mut()).map_or(Ok(()), |records| records.write(csv))
     }
 
-    /// Stores a checkpoint of `job` that follows exactly the records so far, and gives its folder.
-    ///
-    /// The outer error is the records', and ends the run. The inner one is the checkpoint's, and the
-    /// run goes on without it.
-    pub fn save(&mut self, job: &Job, state: &[u8]) -> Result<io::Result<PathBuf>, WriteError> {
-        let mark = self.records.as_mut().map(Records::mark).transpose()?;
-        let header = Header {
-            job: job.encode(),
-            fingerprint: self.fingerprint,
-            records: mark.flatten(),
-            corrections: self.corrections,
-        };
-        Ok(self.store(&header, state))
-    }
-
-    fn store(&mut self, header: &Header, state: &[u8]) -> io::Result<PathBuf> {
+    /// Begins the file of the next checkpoint. The run's folder is made at the first.
+    pub fn begin_checkpoint(&mut self) -> io::Result<PendingCheckpoint> {
         let folder = match (self.folder.take(), &self.planned) {
             (Some(folder), _) => folder,
             (None, Some(path)) => Folder::create(path)?,
             (None, None) => return Err(io::Error::other("this user has no data folder")),
         };
-        let folder = self.folder.insert(folder);
-        folder.add(|mut file| {
-            format::write(&mut file, header, state)?;
+        let next = self.folder.insert(folder).begin()?;
+        format::write_front(&mut next.file())?;
+        Ok(PendingCheckpoint(next))
+    }
+
+    /// Stores a whole checkpoint of `job` that follows exactly the records so far, and gives its folder.
+    ///
+    /// The outer error is the records', and ends the run. The inner one is the checkpoint's, and the
+    /// run goes on without it.
+    pub fn save(
+        &mut self,
+        job: &Job,
+        checkpoint: PendingCheckpoint,
+    ) -> Result<io::Result<PathBuf>, WriteError> {
+        let mark = self.records.as_mut().map(Records::mark).transpose()?;
+        let folder = (self.folder.as_mut()).expect("a pending checkpoint has a folder");
+        let path = folder.path().to_owned();
+        let added = folder.add(checkpoint.0, |mut file| {
+            let header = Header {
+                job: job.encode(inputs::is_small),
+                fingerprint: self.fingerprint,
+                records: mark.flatten(),
+                corrections: self.corrections,
+                inputs: inputs::store(&job.scenario, &path)?,
+            };
+            format::write_back(&mut file, &header)?;
             // Records that are kept and have no checkpoint stay for good, so the slow step goes first.
             durable::settle(file)?;
             self.records.iter_mut().try_for_each(Records::keep)
-        })?;
-        Ok(folder.path().to_owned())
+        });
+        Ok(added.map(|()| path))
     }
 
     /// Completes the records of a run that has ended well. Storage that is only dropped keeps its
@@ -217,6 +231,28 @@ impl Storage {
             }
             Err(error) => Err(error),
         }
+    }
+}
+
+/// The file of a checkpoint, to which the kernel's stored form is being written. Unless it is
+/// [saved](Storage::save), dropping this removes it.
+pub struct PendingCheckpoint(Replacement);
+
+impl PendingCheckpoint {
+    /// What has been written. It can be read whatever becomes of the file.
+    pub fn state(&self) -> io::Result<Blob> {
+        let parts = Blob::of_file(self.0.file().try_clone()?)?.split_at(format::FRONT_BYTES);
+        Ok(parts.ok_or(io::ErrorKind::UnexpectedEof)?.1)
+    }
+}
+
+impl Write for PendingCheckpoint {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.file().write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }
 
@@ -261,11 +297,19 @@ struct Stored {
 
 impl Stored {
     fn load(file: &Path) -> Result<Self, String> {
-        let bytes = fs::read(file).map_err(|error| error.to_string())?;
-        let (header, state) = format::read(&bytes)?;
+        let whole = File::open(file).and_then(Blob::of_file);
+        let (header, state) = format::read(whole.map_err(|error| error.to_string())?)?;
+        let mut job = Job::decode(&header.job).ok_or("it is damaged or needs a newer Warpwise")?;
+        let checkpoint = Checkpoint::open(state).map_err(|e| printable(&e.to_string()))?;
+        for (key, input) in &header.inputs {
+            let input = input.load(file.parent().unwrap_or(Path::new(".")))?;
+            Arc::make_mut(&mut job.scenario)
+                .files
+                .insert(key.clone(), input);
+        }
         Ok(Self {
-            job: Job::decode(&header.job).ok_or("it is damaged or needs a newer Warpwise")?,
-            checkpoint: Checkpoint::from_bytes(state).map_err(|e| printable(&e.to_string()))?,
+            job,
+            checkpoint,
             header,
         })
     }
@@ -304,7 +348,7 @@ impl Stored {
             }
             (mark, records) => mark.is_none() && records.is_none(),
         };
-        if simulation.resumed(&self.checkpoint).is_err() {
+        if !simulation.is_scenario_of(&self.checkpoint) {
             Some("another scenario")
         } else if self.header.fingerprint != fingerprint {
             Some("another build of the model")

@@ -87,7 +87,7 @@ async fn run_under(
     let mut options = Options::default();
     (options.scheme, options.checkpoint_every) = (scheme, Some(Duration::ZERO));
     let job = Job {
-        scenario: scenario.clone(),
+        scenario: scenario.clone().into(),
         options,
         records: false,
     };

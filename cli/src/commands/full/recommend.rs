@@ -1,7 +1,10 @@
 //! `warpwise recommend`
 
+use std::sync::Arc;
+
 use serde_json::{Value, json};
 use warpwise_client::cluster::{self, Needs};
+use warpwise_proto::inputs::Staged;
 use warpwise_proto::v1::recommend_request::Question;
 use warpwise_proto::v1::{Choice, MeasuredCase, RecommendRequest, Recommendation, Scheme};
 use warpwise_view::words::{expectation, flags, joined, two_decimals};
@@ -13,9 +16,11 @@ use crate::{Error, Session};
 pub fn run(session: &Session, args: CaseFlags) -> Result<(), Error> {
     let options = args.options()?;
     let (layout, placement_table) = cluster::layout(&options);
-    let scenario = args.scenario.draft(&session.catalog)?.checked()?;
-    let request = RecommendRequest {
-        question: Some(Question::Scenario(scenario.into())),
+    let staged = Staged::new(Arc::clone(
+        args.scenario.draft(&session.catalog)?.load()?.scenario(),
+    ));
+    let request = |scenario| RecommendRequest {
+        question: Some(Question::Scenario(scenario)),
         layout: Some(layout),
         placement_table,
         link_delay_s: options.link_delay.as_secs_f64(),
@@ -23,7 +28,9 @@ pub fn run(session: &Session, args: CaseFlags) -> Result<(), Error> {
         memory_bytes: options.memory,
     };
     let answer = session.with_cluster(Needs::advice(layout.workers), async |client| {
-        Ok(client.recommend(request).await?)
+        Ok(client
+            .recommend(request(client.stage(&staged).await?))
+            .await?)
     })?;
     session.print(to_json(&answer), to_text(&answer))
 }

@@ -8,6 +8,7 @@ use tonic::Status;
 use warpwise_client::cluster::{Connection, Needs, is_outage};
 use warpwise_client::{Error, Options, Patience};
 use warpwise_kernel::Scenario;
+use warpwise_proto::inputs::Staged;
 use warpwise_proto::v1::{ReplicateRequest, Replication};
 use warpwise_view::words::or_dash;
 
@@ -25,8 +26,9 @@ pub fn run(
     options: &Options,
 ) -> Result<(), Error> {
     let model = &scenario.model.clone();
+    let staged = &Staged::new(scenario.into());
     let request = ReplicateRequest {
-        scenario: Some(scenario.into()),
+        scenario: None,
         replications: count,
         workers: options.workers.map(|workers| workers.min(count)),
         threads: options.threads,
@@ -34,8 +36,9 @@ pub fn run(
     };
     let needs = Needs::Workers(request.workers.unwrap_or(1));
     let patience = options.recovery_settings().patience;
-    let (runs, wall_s) =
-        session.with_cluster(needs, async |to| follow(to, request, patience).await)?;
+    let (runs, wall_s) = session.with_cluster(needs, async |to| {
+        follow(to, staged, request, patience).await
+    })?;
     let runs: Vec<Value> = runs.into_iter().map(run_to_json).collect();
     let intervals = intervals(runs.iter().map(|run| &run["summary"]));
     let committed: u64 = runs.iter().flat_map(|run| run["committed"].as_u64()).sum();
@@ -80,6 +83,7 @@ pub fn run(
 /// and returns within `patience`, it is asked for those from the first that is missing.
 async fn follow(
     client: &Connection,
+    staged: &Staged,
     request: ReplicateRequest,
     patience: Duration,
 ) -> Result<(Vec<Replication>, f64), Error> {
@@ -89,10 +93,9 @@ async fn follow(
     while let Some(first) = (0..total).find(|index| !runs.contains_key(index)) {
         let mut rest = request.clone();
         rest.replications -= first;
-        if let Some(scenario) = &mut rest.scenario {
-            scenario.seed = scenario.seed.map(|seed| seed.wrapping_add(first.into()));
-        }
         let call = async {
+            let scenario = rest.scenario.insert(client.stage(staged).await?);
+            scenario.seed = scenario.seed.map(|seed| seed.wrapping_add(first.into()));
             let mut stream = client.replicate(rest).await?;
             patience.end_wait(Instant::now());
             let mut ticks = tokio::time::interval(TICK);

@@ -27,7 +27,7 @@ pub fn run(session: &Session) -> Result<(), Error> {
     fields.field("workers", status.workers.len());
 
     let mut table = Columns::with_header(&[
-        "worker", "address", "threads", "cores", "memory", "cpu", "machine",
+        "worker", "address", "threads", "cores", "memory", "budget", "cpu", "machine",
     ]);
     let mut workers = Vec::new();
     for worker in status.workers {
@@ -36,6 +36,8 @@ pub fn run(session: &Session) -> Result<(), Error> {
             "name": worker.name,
             "address": worker.address,
             "threads": worker.threads,
+            "memory_bytes": worker.memory_bytes,
+            "speed": worker.speed,
             "cores": hardware.cores,
             "ghz": hardware.ghz,
             "ram_bytes": hardware.ram_bytes,
@@ -48,6 +50,7 @@ pub fn run(session: &Session) -> Result<(), Error> {
             worker.threads.to_string(),
             hardware.cores.to_string(),
             ByteSize(hardware.ram_bytes).to_string(),
+            ByteSize(worker.memory_bytes).to_string(),
             hardware.cpu,
             hardware.machine,
         ]);

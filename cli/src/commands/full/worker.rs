@@ -36,9 +36,19 @@ pub struct Args {
     #[arg(long, value_name = "HOST:PORT")]
     advertise: Option<String>,
 
-    /// The most threads that a recommendation gives this worker [default: its cores]
+    /// The threads that it offers, to recommendations and to `--threads all` [default: the cores that
+    /// its affinity and cgroup allow]
     #[arg(long, value_name = "N", value_parser = values::nodes)]
     threads: Option<u32>,
+
+    /// Its memory budget in a run that names none [default: 80% of what its machine or cgroup allows]
+    #[arg(long, value_name = "SIZE", value_parser = values::memory)]
+    memory: Option<u64>,
+
+    /// The speed of its cores beside the other workers', such as 0.5; it gets a part of each model to
+    /// match [default: 1, or by a benchmark where processors differ]
+    #[arg(long, value_name = "FACTOR", value_parser = values::speed)]
+    speed: Option<f64>,
 
     /// Its name in status and messages [default: worker-N]
     #[arg(long)]
@@ -68,6 +78,7 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
     options.security = session.security(args.insecure)?;
     options.advertise = args.advertise;
     options.threads = args.threads;
+    (options.memory, options.speed) = (args.memory, args.speed);
     options.name = args.name;
     options.machine = args.machine;
     options.replaces = env::var(REPLACES_VARIABLE).ok();
@@ -102,7 +113,10 @@ pub fn run(session: &Session, args: Args) -> Result<(), Error> {
             }
         }
     };
-    let background = Background::start(&mut Builder::new_current_thread())?;
+    let background = match warpwise_worker::io_threads() {
+        1 => Background::start(&mut Builder::new_current_thread())?,
+        threads => Background::start(Builder::new_multi_thread().worker_threads(threads))?,
+    };
     background.runtime().block_on(serving)
 }
 

@@ -132,6 +132,7 @@ impl<M: Model> Speculation<M> {
         let mut replay = |key, event| {
             (executor.handler).handle_outlined(id, &mut replica, key, event);
             executor.handler.effects.clear();
+            executor.replayed += 1;
         };
         for (key, event) in committed {
             replay(*key, event);

@@ -8,8 +8,13 @@ use crate::scheme::RoundCounts;
 
 const SMALLEST: usize = 16;
 const FIRST: usize = 1024;
+/// A node that takes turns on its core runs its whole window while the others stand still.
+const FIRST_IF_CROWDED: usize = 128;
 /// The history of this many events still fits in a core's cache beside a model.
 const CACHED: usize = 4096;
+/// On a crowded core nobody is idle, but each full window costs a switch of threads. That counts as
+/// waiting, up to this share: a wider window spares only some of the rounds.
+const MOST_SWITCHING: f32 = 0.04;
 const LARGEST: usize = 1 << 18;
 
 pub(super) struct Window {
@@ -18,11 +23,15 @@ pub(super) struct Window {
     rolled_back_before: u64,
     logged: usize,
     was_full: bool,
+    is_first: bool,
 }
 
 impl Window {
     pub fn new() -> Self {
-        Self::of(FIRST, 0)
+        Self {
+            is_first: true,
+            ..Self::of(FIRST, 0)
+        }
     }
 
     fn of(events: usize, rolled_back_before: u64) -> Self {
@@ -31,6 +40,7 @@ impl Window {
             rolled_back_before,
             logged: 0,
             was_full: false,
+            is_first: false,
         }
     }
 
@@ -40,11 +50,19 @@ impl Window {
 
     /// `idle` is the share of its time that the least idle node has lately waited.
     pub fn adapt(&mut self, round: &RoundCounts, idle: f32, rolled_back: u64) {
+        if self.is_first && round.switching.is_some() {
+            self.events = FIRST_IF_CROWDED;
+        }
         self.logged += round.logged;
         self.was_full |= round.throttled;
         if self.logged < 4 * self.events {
             return;
         }
+        let idle = idle.max(
+            round
+                .switching
+                .map_or(0.0, |share| share.min(MOST_SWITCHING)),
+        );
         let waste = (rolled_back - self.rolled_back_before) as f32 / self.logged as f32;
         let cost = waste + if self.events > CACHED { 0.04 } else { 0.005 };
         let events = match waste {
@@ -79,5 +97,20 @@ mod tests {
         assert_eq!(after(0.0, 0.0), FIRST);
         assert!(after(0.01, 0.2) < FIRST);
         assert!(after(0.9, 0.5) < FIRST);
+    }
+
+    #[test]
+    fn a_node_that_takes_turns_on_its_core_starts_small_and_grows_to_spare_switches() {
+        let mut window = Window::new();
+        let mut round = RoundCounts {
+            throttled: true,
+            switching: Some(0.5),
+            ..RoundCounts::default()
+        };
+        window.adapt(&round, 0.0, 0);
+        assert_eq!(window.events(), FIRST_IF_CROWDED);
+        round.logged = 1000;
+        window.adapt(&round, 0.0, 10);
+        assert!(window.events() > FIRST_IF_CROWDED);
     }
 }

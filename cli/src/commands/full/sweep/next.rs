@@ -117,5 +117,9 @@ fn heading(plan: &Plan, network: u64) -> String {
          name = \"proposed\"\nrepeats = {repeats}\ncutoff = {cutoff}\n"
     );
     text.extend(plan.seed.map(|seed| format!("seed = \"{seed}\"\n")));
+    text.extend(
+        plan.memory_bytes
+            .map(|bytes| format!("memory = \"{bytes}B\"\n")),
+    );
     text
 }
