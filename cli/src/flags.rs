@@ -173,18 +173,25 @@ impl RunFlags {
     pub fn over(&self, mut had: Options, session: &Session) -> Result<Options, Error> {
         let mut options = self.layout.options()?;
         let reshaped = options.workers.is_some() || self.layout.threads.is_some();
-        // A list of threads also gives the number of workers.
-        let had_list = matches!(had.shares, Shares::Given(_));
-        if let (Shares::Given(threads), Some(_)) = (&had.shares, &self.layout.threads) {
-            had.workers = Some(threads.len() as u32);
+        // A list of threads also gives the number of workers. With another number, its largest holds.
+        if let Shares::Given(list) = &had.shares {
+            (had.workers, had.threads) = (Some(list.len() as u32), list.iter().copied().max());
+            if options
+                .workers
+                .is_some_and(|workers| had.workers != Some(workers))
+            {
+                had.shares = Shares::Equal;
+            }
         }
         if matches!(options.shares, Shares::Given(_)) {
             had.workers = None;
         }
-        if self.layout.threads.is_some() {
-            had.threads = None;
-        } else if !(had_list && reshaped || self.scheme == Some(SchemeChoice::Auto)) {
-            options.shares = had.shares;
+        if self.scheme == Some(SchemeChoice::Auto) {
+            had.shares = Shares::Equal;
+        }
+        match self.layout.threads {
+            Some(_) => had.threads = None,
+            None => options.shares = had.shares,
         }
         (options.dilate, options.pin) = (self.dilate, self.pin);
         if self.scheme == Some(SchemeChoice::Auto) {

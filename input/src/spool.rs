@@ -8,6 +8,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::{env, fmt};
 
+use xxhash_rust::xxh3::Xxh3;
+
 /// A spool moves to a file once it has this many bytes.
 const IN_MEMORY: usize = 4 << 20;
 
@@ -55,8 +57,19 @@ impl Blob {
     /// Takes up to `most` bytes from its front.
     pub fn take_front(&mut self, most: u64) -> io::Result<Vec<u8>> {
         let length = usize::try_from(most.min(self.len())).map_err(io::Error::other)?;
-        let mut bytes = vec![0; length];
+        let mut bytes = Vec::new();
+        bytes.try_reserve_exact(length)?;
+        bytes.resize(length, 0);
         self.read_exact(&mut bytes).map(|()| bytes)
+    }
+
+    /// Its XXH3 checksum. This needs little memory, so it can tell whether a length is to be trusted.
+    pub fn checksum(&self, seed: u64) -> io::Result<u64> {
+        let (mut rest, mut checksum) = (self.clone(), Xxh3::with_seed(seed));
+        while !rest.is_empty() {
+            checksum.update(&rest.take_front(1 << 20)?);
+        }
+        Ok(checksum.digest())
     }
 
     /// All its bytes.
@@ -157,6 +170,10 @@ mod tests {
                 if length > IN_MEMORY { 0 } else { length }
             );
             let blob = spool.finish().unwrap();
+            assert_eq!(
+                blob.checksum(7).unwrap(),
+                xxhash_rust::xxh3::xxh3_64_with_seed(&bytes, 7)
+            );
             let (front, back) = blob.split_at(blob.len() / 3).unwrap();
             assert!([front.to_vec().unwrap(), back.to_vec().unwrap()].concat() == bytes);
             assert!(blob.split_at(blob.len() + 1).is_none());

@@ -149,7 +149,10 @@ impl Options {
         flow.ngvt = self.ngvt.unwrap_or(flow.ngvt);
         configuration.memory = self.memory;
         (configuration.dilation, configuration.pin) = (self.dilate, self.pin);
-        simulation.check(&configuration)?;
+        // Only whoever knows what the workers offer can tell whether a table fits them.
+        if self.shares != Shares::Offered || !matches!(self.placement, Some(Placement::Table(_))) {
+            simulation.check(&configuration)?;
+        }
         Ok(Some(configuration))
     }
 

@@ -86,6 +86,7 @@ fn a_checkpoint_of_many_shards_resumes_on_any_layout() {
         ("", 2),
         ("--scheme seq", 1),
         ("--threads 5", 2),
+        ("--workers 2", 2),
         ("--workers 3", 3),
         ("--threads 1,1,2 --placement scatter", 3),
         ("--workers 1 --threads 16 --placement scatter", 1),

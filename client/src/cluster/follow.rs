@@ -13,7 +13,7 @@ use warpwise_proto::inputs::Staged;
 use warpwise_proto::transport;
 use warpwise_proto::v1::{self, Recommendation, Recovering, RunStarted, run_event};
 use warpwise_run::storage::{PendingCheckpoint, Storage};
-use warpwise_run::{Job, Lifecycle, RecoverySettings, ResumePoint};
+use warpwise_run::{Job, Lifecycle, RecoverySettings, ResumePoint, Shares};
 
 use super::{Connection, Needs, is_outage, messages};
 use crate::{Client, Error, Event, Finished};
@@ -222,6 +222,10 @@ impl Follower<'_> {
         self.lifecycle.start(Instant::now());
         if mem::replace(&mut self.has_started, true) {
             return Ok(());
+        }
+        if self.job.options.shares == Shares::Offered {
+            // Whatever goes on from here waits for as many workers.
+            (self.job.options.workers).get_or_insert(started.workers.len() as u32);
         }
         let end = started.end.unwrap_or(f64::INFINITY);
         (self.observe)(Event::Started { end });

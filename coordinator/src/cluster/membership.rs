@@ -135,6 +135,12 @@ impl Membership {
         Ok(members)
     }
 
+    /// Every worker and at least one, once those that may be on their way back have had the time.
+    pub(crate) async fn all(&self) -> Result<Team, Failure> {
+        let count = self.up_to(usize::MAX, Duration::ZERO).await.len();
+        self.team(count.max(1)).await
+    }
+
     /// A [team](Self::team) of `count`, or with no count every worker and at least one.
     pub(crate) async fn team_or_all(&self, count: Option<u32>) -> Result<Team, Failure> {
         match (count, self.list()) {

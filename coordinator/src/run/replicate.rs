@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::task::JoinSet;
-use warpwise_kernel::{Configuration, Layout, Placement, Scenario};
+use warpwise_kernel::{Configuration, Layout, Placement, Scenario, host::machine};
 use warpwise_proto::v1::{self, Outcome, ReplicateRequest, Replication};
 
 use super::{Attempt, RunSpec};
@@ -22,6 +22,9 @@ const MAX_REPLICATIONS: u32 = 100_000;
 
 /// A seed that loses its worker this often is assumed to be crashing the workers.
 const MOST_LOSSES: u32 = 10;
+
+/// About what a file takes together with the tables that a model builds from it.
+const MEMORY_PER_INPUT_BYTE: u64 = 4;
 
 /// How long a daemon waits for a worker when it has none left.
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -57,7 +60,7 @@ pub(crate) async fn replicate(
     drop(first);
 
     let team = context.membership.team_or_all(workers).await?;
-    let mut slots = Slot::all(&context, &team, &request).await;
+    let mut slots = Slot::all(&context, &team, &request, &scenario).await;
     // Each replication that has yet to start, and how often it has lost its worker.
     let mut due: VecDeque<_> = (0..replications).map(|index| (index, 0)).collect();
     let (mut running, mut busy) = (JoinSet::new(), HashSet::new());
@@ -117,20 +120,40 @@ pub(crate) async fn replicate(
             if team.is_empty() {
                 return Err(failed("; no worker is left"));
             }
-            slots = Slot::all(&context, &team, &request).await;
+            slots = Slot::all(&context, &team, &request, &scenario).await;
         }
     }
 }
 
 impl Slot {
     /// Every worker gets its first thread before any gets its second.
-    async fn all(context: &Context, team: &[Arc<Member>], request: &ReplicateRequest) -> Vec<Self> {
+    ///
+    /// A replication has the input files to itself, here and on its worker, so large ones leave fewer slots.
+    async fn all(
+        context: &Context,
+        team: &[Arc<Member>],
+        request: &ReplicateRequest,
+        scenario: &Scenario,
+    ) -> Vec<Self> {
+        let inputs: u64 = scenario
+            .files
+            .values()
+            .map(|file| file.content.len() as u64)
+            .sum();
+        let fit_in = |memory: u64| {
+            (memory / (MEMORY_PER_INPUT_BYTE * inputs).max(1)).clamp(1, u32::MAX.into()) as u32
+        };
         let reservation = Arc::new(context.reservations.for_run(team).await);
-        let offered = |member: &Member| request.threads.unwrap_or(member.info.threads);
+        let offered = |member: &Member| {
+            request
+                .threads
+                .unwrap_or(member.info.threads)
+                .min(fit_in(member.info.memory_bytes))
+        };
         let places: Vec<_> = (0..Layout::MAX_NODES)
             .flat_map(|thread| team.iter().map(move |member| (member, thread)))
             .filter(|&(member, thread)| thread < offered(member))
-            .take(request.replications as usize)
+            .take(request.replications.min(fit_in(machine::default_budget())) as usize)
             .collect();
         let offers = offers(team);
         let slot = |&(member, thread): &(&Arc<Member>, u32)| {

@@ -37,6 +37,9 @@ pub(crate) async fn run(
     let mut wanted = request.configuration.unwrap_or_default();
     let mut table = request.placement_table;
     let mut recommendation = None;
+    if request.all_threads && !request.shares.is_empty() {
+        return Err(invalid("give `shares` or `all_threads`, and not both"));
+    }
     if convert::scheme(wanted.scheme)?.is_none() {
         if request.all_threads || !request.shares.is_empty() {
             return Err(invalid(
@@ -64,14 +67,16 @@ pub(crate) async fn run(
         simulation.check(&configuration)?;
     }
 
-    let mut workers = configuration.layout.workers as usize;
-    if takes_offers
-        && request.shares.is_empty()
-        && wanted.layout.and_then(|one| one.workers).is_none()
-    {
-        workers = context.membership.list().len().max(1);
-    }
+    let workers = configuration.layout.workers as usize;
+    let takes_all = takes_offers && wanted.layout.and_then(|one| one.workers).is_none();
     let team = match request.elastic {
+        true if takes_all => {
+            context
+                .membership
+                .up_to(usize::MAX, settings.patience)
+                .await
+        }
+        false if takes_all => context.membership.all().await?,
         true => context.membership.up_to(workers, settings.patience).await,
         false => context.membership.team(workers).await?,
     };

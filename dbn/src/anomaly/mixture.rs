@@ -203,8 +203,8 @@ fn clearest_cut(points: &[&[f64]], members: &Members) -> Option<(usize, f64)> {
         return None;
     }
     let mut best = (0.0, None);
-    for dimension in 0..dimensions {
-        let values = sorted(own.iter().map(|&at| points[at][dimension]));
+    let along = |dimension: usize| sorted(own.iter().map(|&at| points[at][dimension]));
+    for (dimension, values) in (0..dimensions).map(along).enumerate() {
         let (gaps, count) = (centred(&values), values.len() as f64);
         let (squares, mut sum) = (dot(&gaps, &gaps), 0.0);
         for (at, pair) in values.windows(2).enumerate() {

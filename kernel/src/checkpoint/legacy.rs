@@ -6,7 +6,6 @@
 
 use serde::Deserialize;
 use warpwise_input::{Blob, InputError};
-use xxhash_rust::xxh3::xxh3_64;
 
 use super::{
     Checkpoint, CheckpointWriter, damaged, mismatch,
@@ -35,9 +34,17 @@ struct SavedNode<'a> {
     events: &'a [u8],
 }
 
-fn parse(body: &[u8]) -> Option<(Vec<SavedNode<'_>>, Totals)> {
-    let (checksum, list) = body.split_first_chunk()?;
-    let list = (u64::from_le_bytes(*checksum) == xxh3_64(list)).then_some(list)?;
+/// The checksum goes first, since a large checkpoint of a later version may be damaged in its version.
+fn read_list(body: &Blob) -> Result<Vec<u8>, InputError> {
+    let mut list = body.clone();
+    let expected = list.take_front(8).map_err(unreadable)?;
+    match expected == list.checksum(0).map_err(unreadable)?.to_le_bytes() {
+        true => list.to_vec().map_err(unreadable),
+        false => Err(damaged()),
+    }
+}
+
+fn parse(list: &[u8]) -> Option<(Vec<SavedNode<'_>>, Totals)> {
     let (nodes, rest) = postcard::take_from_bytes::<Vec<SavedNode>>(list).ok()?;
     let fits = |(index, saved): (u32, &SavedNode)| {
         (saved.node, saved.nodes as usize) == (index, nodes.len()) && saved.totals.is_sound()
@@ -50,12 +57,12 @@ fn parse(body: &[u8]) -> Option<(Vec<SavedNode<'_>>, Totals)> {
 }
 
 pub(super) fn totals(body: &Blob) -> Result<Totals, InputError> {
-    let body = body.to_vec().map_err(unreadable)?;
+    let body = read_list(body)?;
     Ok(parse(&body).ok_or_else(damaged)?.1)
 }
 
 pub(super) fn upgrade(body: &Blob, model: &dyn AnyModel) -> Result<Checkpoint, InputError> {
-    let body = body.to_vec().map_err(unreadable)?;
+    let body = read_list(body)?;
     let (nodes, totals) = parse(&body).ok_or_else(damaged)?;
     let (mut writer, heartbeat) = (CheckpointWriter::spooling(1), Heartbeat::current());
     let mut write = |piece| _ = heartbeat.waiting(|| writer.add(piece));

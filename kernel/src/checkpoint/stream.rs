@@ -21,6 +21,9 @@ use super::{
     unreadable,
 };
 
+/// A longer piece is checked before it is read into memory, since its length may be what is damaged.
+const TRUSTED_BYTES: u64 = 16 << 20;
+
 /// Why a checkpoint could not be written.
 #[derive(Debug, thiserror::Error)]
 pub enum SaveError {
@@ -177,6 +180,10 @@ impl Pieces {
             .map_err(unreadable)?;
         let [length, checksum] = head.map(u64::from_le_bytes);
         let (bytes, rest) = rest.split_at(length).ok_or_else(damaged)?;
+        if length > TRUSTED_BYTES && bytes.checksum(self.checksum).map_err(unreadable)? != checksum
+        {
+            return Err(damaged());
+        }
         let bytes = bytes.to_vec().map_err(unreadable)?;
         if checksum != xxh3_64_with_seed(&bytes, self.checksum) {
             return Err(damaged());

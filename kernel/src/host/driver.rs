@@ -1,7 +1,9 @@
 //! Drives one node on one thread: inbox in, a step, messages and records out.
 
 use std::{
-    mem, thread,
+    mem,
+    sync::atomic::{AtomicBool, Ordering::Relaxed},
+    thread,
     time::{Duration, Instant},
 };
 
@@ -13,6 +15,7 @@ use super::{
     progress::NodeProgress,
     router::Router,
     slice_sizer::SliceSizer,
+    watchdog::POLL_INTERVAL,
 };
 use crate::{
     configuration::Scheme,
@@ -41,6 +44,7 @@ pub(super) struct Driver<'a> {
     pub progress: &'a NodeProgress,
     pub heartbeat: &'a Heartbeat,
     pub outlet: &'a Outlet,
+    pub cancelled: &'a AtomicBool,
     pub oversubscription: Oversubscription,
     pub scheme: Scheme,
     /// How long this node sleeps for each event.
@@ -140,7 +144,12 @@ impl Driver<'_> {
     fn dilate(&mut self, step: Step) {
         if let (false, Step::Worked(events)) = (self.dilation.is_zero(), step) {
             let calls = events + self.node.take_replayed();
-            (self.heartbeat).waiting(|| thread::sleep(self.dilation.saturating_mul(calls as u32)));
+            let mut left = self.dilation.saturating_mul(calls as u32);
+            while !left.is_zero() && !self.cancelled.load(Relaxed) {
+                let nap = left.min(POLL_INTERVAL);
+                self.heartbeat.waiting(|| thread::sleep(nap));
+                left -= nap;
+            }
         }
     }
 

@@ -294,6 +294,7 @@ impl Shared {
             progress: &self.progress[thread],
             heartbeat: &Heartbeat::current(),
             outlet: &self.outlet,
+            cancelled: &self.cancelled,
             oversubscription: self.oversubscription,
             scheme: configuration.scheme,
             dilation: configuration.dilation.div_f64(speed),

@@ -81,7 +81,13 @@ impl Dealer {
                 Ok(dealt) => {
                     (dealt.into_iter()).try_for_each(|(to, piece)| senders[to].send(Ok(piece)).ok())
                 }
-                Err(error) => senders[0].send(Err(error)).ok().and(None),
+                Err(error) => {
+                    // Whichever node ends first has the others cancelled, so each must know why.
+                    senders
+                        .iter()
+                        .for_each(|node| drop(node.send(Err(error.clone()))));
+                    None
+                }
             })
         };
         thread::Builder::new()

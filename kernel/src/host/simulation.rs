@@ -31,6 +31,9 @@ use crate::{
     stepper::Stepper,
 };
 
+/// What a placement table takes while it is made.
+const TABLE_BYTES_PER_OBJECT: u64 = 16;
+
 /// A model built for one scenario, ready to run any number of times. Cheap to clone.
 #[derive(Clone)]
 pub struct Simulation {
@@ -320,6 +323,14 @@ impl Simulation {
 
     /// The model places its objects on equal parts, and each node gets as many of those as its weight.
     fn model_placement(&self, weights: &[u32]) -> Result<PlacementTable, RunError> {
+        let limit = self.memory.max(machine::default_budget());
+        if u64::from(self.objects()) * TABLE_BYTES_PER_OBJECT > limit {
+            let cause = format!(
+                "a table of the nodes of {} objects does not fit",
+                self.objects()
+            );
+            return Err(RunError::Memory { limit, cause });
+        }
         let parts = |(node, weight): (u32, &u32)| iter::repeat_n(node, *weight as usize);
         let owners = Vec::from_iter((0..).zip(weights).flat_map(parts));
         let nodes = owners.len() as u32;

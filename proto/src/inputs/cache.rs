@@ -65,6 +65,18 @@ impl InputCache {
 
     /// The scenario with the content of each file that it names by hash. This may read gigabytes.
     pub fn resolve(&self, mut scenario: v1::Scenario) -> Result<Scenario, Status> {
+        let named = Vec::from_iter(
+            scenario
+                .files
+                .values()
+                .filter_map(|file| self.get(&file.sha256)),
+        );
+        if named.len() > MOST_FILES || named.iter().map(Blob::len).sum::<u64>() > MOST_BYTES {
+            return Err(status::invalid(format!(
+                "a scenario may name at most {MOST_FILES} files by their hash, of {} GiB in all",
+                MOST_BYTES >> 30
+            )));
+        }
         for file in scenario
             .files
             .values_mut()
@@ -158,6 +170,18 @@ mod tests {
         assert_eq!(
             cache.resolve(naming(2)).unwrap().files["map"].content,
             [2; 3]
+        );
+    }
+
+    #[test]
+    fn a_scenario_cannot_have_one_file_copied_without_end() {
+        let (cache, mut scenario) = (InputCache::default(), naming(0));
+        cache.insert(vec![0], vec![0; 3].into());
+        let file = scenario.files["map"].clone();
+        (scenario.files).extend((0..MOST_FILES).map(|key| (key.to_string(), file.clone())));
+        assert_eq!(
+            cache.resolve(scenario).unwrap_err().code(),
+            Code::InvalidArgument
         );
     }
 }

@@ -13,7 +13,7 @@ use std::io::{self, Write};
 
 use prost::Message;
 use warpwise_input::Blob;
-use xxhash_rust::xxh3::{Xxh3, xxh3_64};
+use xxhash_rust::xxh3::xxh3_64;
 
 use super::inputs::StoredInput;
 use super::records::Mark;
@@ -95,21 +95,16 @@ fn split(file: &Blob) -> Parts {
     let Some((state, header)) = cut_end(&rest, length) else {
         return Ok(None);
     };
-    let header = header.to_vec()?;
-    Ok((xxh3_64(&header) == checksum).then_some((header, state)))
+    match header.checksum(0)? == checksum {
+        true => Ok(Some((header.to_vec()?, state))),
+        false => Ok(None),
+    }
 }
 
 fn split_version_1(mut file: Blob) -> Parts {
-    let (expected, mut checksum) = (take_number(&mut file)?, Xxh3::new());
-    let mut rest = file.clone();
-    while !rest.is_empty() {
-        checksum.update(&rest.take_front(1 << 20)?);
-    }
+    let is_whole = take_number(&mut file)? == file.checksum(0)?;
     let length = take_number(&mut file)?;
-    match file
-        .split_at(length)
-        .filter(|_| checksum.digest() == expected)
-    {
+    match file.split_at(length).filter(|_| is_whole) {
         Some((header, state)) => Ok(Some((header.to_vec()?, state))),
         None => Ok(None),
     }
