@@ -223,6 +223,13 @@ impl Follower<'_> {
         if mem::replace(&mut self.has_started, true) {
             return Ok(());
         }
+        if !messages::is_heeded(&self.job.options, &started) {
+            return Err(Error::Failed(
+                "the coordinator is of an earlier build, which knows neither --dilate nor --pin; \
+                 restart it from this executable"
+                    .to_owned(),
+            ));
+        }
         if self.job.options.shares == Shares::Offered {
             // Whatever goes on from here waits for as many workers.
             (self.job.options.workers).get_or_insert(started.workers.len() as u32);

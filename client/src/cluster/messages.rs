@@ -66,6 +66,13 @@ pub(super) fn configuration(
     Ok(convert::with_shares(configuration, shares)?)
 }
 
+/// Whether a run has started dilated and pinned as it was asked. The first release's coordinator drops
+/// those fields unread.
+pub(super) fn is_heeded(asked: &Options, started: &v1::RunStarted) -> bool {
+    let used = started.configuration.unwrap_or_default();
+    used.pin == asked.pin && (used.dilation_s == 0.0) == asked.dilate.is_zero()
+}
+
 pub(super) fn finished(message: v1::Outcome, asked: &Options) -> Result<Finished, Error> {
     let garbled = || Error::Failed("the coordinator sent a result that cannot be read".into());
     let mut outcome = Outcome::new(
@@ -133,6 +140,16 @@ mod tests {
 
     use super::*;
     use crate::Shares;
+
+    #[test]
+    fn a_coordinator_that_drops_the_dilation_is_noticed() {
+        let (mut asked, mut started) = (Options::default(), v1::RunStarted::default());
+        assert!(is_heeded(&asked, &started));
+        asked.dilate = Duration::from_millis(2);
+        assert!(!is_heeded(&asked, &started));
+        started.configuration.get_or_insert_default().dilation_s = 0.002;
+        assert!(is_heeded(&asked, &started));
+    }
 
     #[test]
     fn a_job_is_encoded_as_the_api_has_it() {

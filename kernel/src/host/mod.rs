@@ -24,6 +24,10 @@ mod slice_sizer;
 mod uplink;
 mod watchdog;
 #[cfg(any(test, fuzzing))]
+#[cfg_attr(
+    not(test),
+    allow(dead_code, reason = "the fuzz targets use a part of it")
+)]
 pub(crate) mod wiring;
 
 pub(crate) use self::oversubscription::CROWDED;
