@@ -187,6 +187,7 @@ impl RunFlags {
             had.workers = None;
         }
         if self.scheme == Some(SchemeChoice::Auto) {
+            (had.workers, had.threads, had.placement) = (None, None, None);
             had.shares = Shares::Equal;
         }
         match self.layout.threads {
@@ -194,9 +195,6 @@ impl RunFlags {
             None => options.shares = had.shares,
         }
         (options.dilate, options.pin) = (self.dilate, self.pin);
-        if self.scheme == Some(SchemeChoice::Auto) {
-            (had.workers, had.threads, had.placement) = (None, None, None);
-        }
         // A table of placement does not fit another layout, and `seq` has only one node.
         if reshaped {
             had.placement

@@ -45,6 +45,13 @@ pub(crate) struct Status {
     pub record_bytes: usize,
 }
 
+impl Status {
+    /// What the objects and the pending events take, which no commit frees.
+    pub fn model_bytes(&self) -> usize {
+        self.object_bytes + self.queue_bytes
+    }
+}
+
 pub(crate) trait AnyExecutor {
     fn status(&mut self) -> Status;
     fn statistics(&mut self) -> &mut Statistics;

@@ -77,8 +77,7 @@ impl Node {
 
     /// The memory of the node's objects and pending events.
     pub fn model_bytes(&mut self) -> usize {
-        let status = self.executor.status();
-        status.object_bytes + status.queue_bytes
+        self.executor.status().model_bytes()
     }
 
     /// What the node may keep of a checkpoint that is on its way out, and of records.

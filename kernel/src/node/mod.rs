@@ -41,7 +41,7 @@ pub(crate) use self::{
     output::Output,
 };
 use crate::{
-    configuration::Configuration,
+    configuration::{Configuration, Scheme},
     erased::AnyModel,
     gvt::{GvtUpdate, NodeStatus, Report, Round, Stage},
     handler::Rules,
@@ -106,6 +106,7 @@ pub(crate) struct Node {
     committed: Key,
     round: Round,
     budget: Budget,
+    scheme: Scheme,
     policy: Box<dyn Policy>,
     cascade: CascadeLimiter,
     recent: Recent,
@@ -141,6 +142,7 @@ impl Node {
             partition,
             model,
             rules,
+            scheme: configuration.scheme,
             policy,
             cascade: CascadeLimiter::new(),
             recent: Recent::default(),
@@ -391,7 +393,7 @@ impl Node {
     fn report(&mut self, status: &Status, is_idle: bool, timing: &Timing) {
         let is_halted = is_idle && status.next < self.bound(status).min(status.horizon);
         let statistics = self.executor.statistics();
-        statistics.halts += u64::from(is_halted && self.policy.is_optimistic());
+        statistics.halts += u64::from(is_halted && self.scheme.is_optimistic());
         self.cascade.end_round();
         self.budget.made = 0;
         let unlogged = self.round.current.executed - self.round.current.logged;
@@ -403,7 +405,7 @@ impl Node {
             horizon: status.horizon,
             committed: self.committed,
             termination: status.termination,
-            bytes: status.object_bytes + status.queue_bytes,
+            bytes: status.model_bytes(),
             rolled_back: statistics.rolled_back,
             nodes_per_core: timing.nodes_per_core,
             event_ns: timing.event_ns,
@@ -482,6 +484,6 @@ impl Node {
     #[cfg(test)]
     pub fn bytes(&mut self) -> usize {
         let status = self.executor.status();
-        status.object_bytes + status.queue_bytes + status.saved_bytes
+        status.model_bytes() + status.saved_bytes
     }
 }

@@ -13,10 +13,6 @@ pub(super) struct Buckets {
 }
 
 impl Policy for Buckets {
-    fn is_optimistic(&self) -> bool {
-        false
-    }
-
     fn window_end(&self, gvt: Key) -> Key {
         gvt.window_end(self.lookahead)
     }

@@ -105,12 +105,9 @@ pub(crate) struct RoundCounts {
 }
 
 pub(crate) trait Policy: Send {
-    /// Whether events may run before they are known to be safe, so that state must be saved.
-    fn is_optimistic(&self) -> bool;
-
     /// Whether most events are expected to be safe, so that those need never be logged.
     fn is_conservative(&self, _view: &View) -> bool {
-        !self.is_optimistic()
+        true
     }
 
     /// The bound past which not even safe events run, given the latest GVT.

@@ -28,10 +28,6 @@ struct WithMode<S> {
 }
 
 impl<S: Optimistic> Policy for WithMode<S> {
-    fn is_optimistic(&self) -> bool {
-        true
-    }
-
     fn is_conservative(&self, view: &View) -> bool {
         self.scheme.is_conservative(view, &self.mode)
     }
